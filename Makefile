@@ -1,0 +1,65 @@
+# Every target sets up what it needs in .venv.
+# To use an environment of your own instead, name its Python: make test PY=/path/to/python
+
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+PORT ?= 8000
+
+ifeq ($(origin PY),command line)
+needs =
+else
+PY := .venv/bin/python
+needs = .venv/.has-$(1)
+endif
+
+# This checkout comes before any other installed copy, also in a notebook's kernel.
+export PYTHONPATH := $(CURDIR)
+
+# The matrices are small, so BLAS threads would only fight the test workers for the cores.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+
+.PHONY: help demo test lint lab export readme bench stress
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
+
+demo: $(call needs,run) ## Fit the paper's two examples and save their figures in demo/
+	$(PY) -m srmix_nb
+
+test: lint ## Run the linters, the tests, the docstring examples and every notebook
+	$(ONE_THREAD) $(PY) -m pytest -q -n 2 --dist worksteal
+
+lint: $(call needs,dev) ## Check style, types, and that modules and README match the notebooks
+	$(PY) -m ruff check
+	$(PY) -m ruff format --check
+	$(PY) -m mypy
+	$(PY) -m tools.sync
+
+lab: $(call needs,dev) $(call needs,lab) ## Open the notebooks in JupyterLab
+	$(PY) -m jupyterlab nbs
+
+export: $(call needs,dev) ## Format, clean and export the notebooks after editing them in JupyterLab
+	$(PY) -m tools.notebook export nbs/*.ipynb
+
+readme: $(call needs,dev) ## Write README.md from nbs/index.ipynb
+	$(PY) -m tools.readme
+
+bench: $(call needs,bench) ## Run the benchmarks; options go in ARGS
+	$(PY) -m tools.bench $(ARGS)
+
+stress: $(call needs,run) ## Run the stress test; options go in ARGS
+	$(PY) -m tools.stress $(ARGS)
+
+.venv/pyvenv.cfg:
+	$(PYTHON) -m venv .venv
+
+# "compat" puts the checkout on the path, so that notebooks can import tools/ too.
+INSTALL := .venv/bin/python -m pip install --quiet --disable-pip-version-check \
+	--config-settings editable_mode=compat --editable
+
+.venv/.has-run: settings.ini setup.py pyproject.toml | .venv/pyvenv.cfg
+	$(INSTALL) .
+	@touch $@
+
+.venv/.has-%: settings.ini setup.py pyproject.toml | .venv/pyvenv.cfg
+	$(INSTALL) '.[$*]'
+	@touch $@ .venv/.has-run
