@@ -1,0 +1,73 @@
+"""The data sets match their sources.
+
+The totals come from R's MASS::galaxies, boot::coal, KMsurv::bcdeter and datasets::Theoph.
+"""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+from srmix_nb import datasets
+
+
+def test_galaxies_are_those_of_mass_with_its_misprint():
+    velocities = datasets.galaxies()
+    assert velocities.shape == (82,)
+    assert velocities.sum() == pytest.approx(1707.910, abs=1e-9)
+    assert velocities[77] == 26.69
+    assert (np.diff(velocities) >= 0).all()
+
+
+def test_coal_gaps_are_whole_days_with_one_zero():
+    gaps = datasets.coal()
+    assert gaps.shape == (190,)
+    assert_array_equal(gaps, gaps.round())
+    assert_array_equal(gaps[:4], [157, 123, 2, 124])
+    assert np.count_nonzero(gaps == 0) == 1
+    assert gaps.sum() == 40549
+
+
+def test_thyrion_table():
+    table = datasets.thyrion()
+    assert_array_equal(table.claims, np.arange(8), strict=True)
+    assert table.policies.sum() == 9461
+    assert table.claims @ table.policies == 2028
+
+
+def test_thumbtacks_table():
+    table = datasets.thumbtacks()
+    assert_array_equal(table.successes, np.arange(1, 10), strict=True)
+    assert_array_equal(table.tacks, [3, 13, 18, 48, 47, 67, 54, 51, 19])
+    assert table.trials == 9
+
+
+def test_cosmesis_intervals():
+    data = datasets.cosmesis()
+    assert_array_equal(np.bincount(data.treatment), [0, 46, 49])
+    assert (data.left <= data.right).all()
+    assert np.isposinf(data.right).sum() == 37
+    assert_array_equal(data.left[data.left == data.right], [34, 48])
+
+
+def test_theophylline_has_one_row_per_subject():
+    study = datasets.theophylline()
+    assert study.dose.shape == study.weight.shape == (12,)
+    assert study.time.shape == study.concentration.shape == (12, 11)
+    assert_array_equal(study.dose[:2], [4.02, 4.40])
+    assert_array_equal(study.weight[:2], [79.6, 72.4])
+    assert (np.diff(study.time) > 0).all()
+    assert study.concentration.sum() == pytest.approx(654.78, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "name", ["galaxies", "coal", "thyrion", "thumbtacks", "cosmesis", "theophylline"]
+)
+def test_changing_a_result_does_not_change_the_next(name):
+    def arrays():
+        data = getattr(datasets, name)()
+        fields = data if isinstance(data, tuple) else [data]
+        return [field for field in fields if isinstance(field, np.ndarray)]
+
+    for array in arrays():
+        array[...] = -1
+    assert all((array >= 0).all() for array in arrays())
