@@ -18,6 +18,7 @@ export PYTHONPATH := $(CURDIR)
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 .PHONY: help demo test lint lab export readme bench stress
+.PHONY: docs preview check-site screenshots check-package
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / {printf "make %-14s %s\n", $$1, $$2}' Makefile
@@ -42,6 +43,21 @@ export: $(call needs,dev) ## Format, clean and export the notebooks after editin
 
 readme: $(call needs,dev) ## Write README.md from nbs/index.ipynb
 	$(PY) -m tools.readme
+
+docs: $(call needs,dev) ## Build the site into _docs/
+	$(PY) -m tools.site
+
+preview: docs ## Build the site and serve it on localhost
+	$(PY) -m http.server --bind 127.0.0.1 --directory _docs $(PORT)
+
+check-site: docs ## Check the site's links, reference, pages and search; needs Chromium
+	$(PY) -m pytest -q -m site tests/test_site.py
+
+screenshots: docs ## Save the pages (all, or PAGES) at desktop and phone width in _screenshots/
+	$(PY) -m tools.browser $(PAGES)
+
+check-package: $(call needs,dev) ## Install the last commit as wheel, sdist and git URL, and use it
+	$(PY) -m tools.check_package
 
 bench: $(call needs,bench) ## Run the benchmarks; options go in ARGS
 	$(PY) -m tools.bench $(ARGS)

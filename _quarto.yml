@@ -5,6 +5,7 @@ project:
 
 website:
   title: srmix_nb
+  favicon: favicon.svg
   page-navigation: true
   search: true
   navbar:
@@ -18,6 +19,7 @@ format:
   html:
     theme: default
     css: site.css
+    fontsize: 16px
     toc: true
     html-math-method:
       method: katex
