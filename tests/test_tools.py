@@ -1,0 +1,107 @@
+"""The tools that guard the notebooks fail when they should, and keep what they should."""
+
+import shutil
+
+import pytest
+from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
+
+from tools import book, notebook, sync
+from tools.readme import write_readme
+from tools.reference import Entry
+
+
+def write_chapter(path, *sources):
+    cells = [new_markdown_cell("# Title\n\n> Description."), *map(new_code_cell, sources)]
+    notebook.write(new_notebook(cells=cells), path)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("assert 1 == 2", "AssertionError"),
+        ("import warnings\nwarnings.warn('careful')", "UserWarning: careful"),
+        ("import matplotlib.pyplot as plt\nplt.plot([1, 2])\nplt.show()", "fig-alt"),
+    ],
+)
+def test_a_bad_cell_fails_its_notebook(tmp_path, source, message):
+    with pytest.raises(book.BookError, match=message):
+        notebook.run(write_chapter(tmp_path / "01_bad.ipynb", source))
+
+
+def test_editing_as_text_keeps_ids_and_drops_only_stale_outputs(tmp_path):
+    path, text = write_chapter(tmp_path / "01_x.ipynb", "1 + 1", "2 + 2"), tmp_path / "x.py"
+    notebook.write(notebook.run(path), path)
+    before = notebook.read(path).cells
+    notebook.to_text(path, text)
+    text.write_text(text.read_text().replace("2 + 2", "3+3"))
+    notebook.save(text, path, execute=False)
+    after = notebook.read(path).cells
+    assert [cell.id for cell in after] == [cell.id for cell in before]
+    assert book.printed(after[1].outputs[0]) == "2"
+    assert (after[2].source, after[2].outputs) == ("3 + 3", [])
+
+
+def test_sync_check_names_each_file_that_disagrees(tmp_path):
+    (tmp_path / "nbs").mkdir()
+    (package := tmp_path / "srmix_nb").mkdir()
+    (package / "__init__.py").touch()
+    for name in ["pyproject.toml", "nbs/91_datasets.ipynb", "srmix_nb/datasets.py"]:
+        shutil.copy(book.ROOT / name, tmp_path / name)
+    index = write_chapter(tmp_path / "nbs" / "index.ipynb", "1 + 1")
+    write_readme(tmp_path)
+    assert sync.out_of_sync(tmp_path) == []
+
+    module = package / "datasets.py"
+    shutil.copy(module, package / "orphan.py")
+    module.write_text(module.read_text().replace("/ 1000", "/ 100"))
+    edited = index.read_text().replace("1 + 1", "2 + 2")
+    index.write_text(edited.replace('"execution_count": null', '"execution_count": 1'))
+    assert sync.out_of_sync(tmp_path) == [
+        "README.md is stale",
+        "nbs/index.ipynb is stale",
+        "srmix_nb/datasets.py is stale",
+        "srmix_nb/orphan.py comes from no notebook",
+    ]
+
+
+class Shape:
+    """A shape.
+
+    Parameters
+    ----------
+    sides : int
+        How many.
+
+    Examples
+    --------
+    >>> 1 + 2
+    3
+    """
+
+    def __init__(self, sides: int = 3):
+        pass
+
+    def scale(self, *, by: float):
+        """Grow."""
+
+    @property
+    def area(self):
+        """The area."""
+
+
+def test_reference_entry_renders_numpydoc_and_members():
+    assert Entry(Shape).markdown().split("\n\n") == [
+        "### Shape",
+        "```python\nShape(sides=3)\n```",
+        "A shape.",
+        "**Parameters**",
+        "- `sides` : int<br>\n  How many.",
+        "**Examples**",
+        "```python\n>>> 1 + 2\n3\n```",
+        "#### Shape.scale",
+        "```python\nShape.scale(*, by)\n```",
+        "Grow.",
+        "#### Shape.area",
+        "The area.",
+    ]
