@@ -35,7 +35,9 @@ FIND_FLAWS = r"""() => {
   for (const e of all("pre, code, script, style, .katex, .katex-error", copy)) e.remove();
   for (const [tex] of copy.textContent.matchAll(/.{0,30}(\$|\\[a-zA-Z(\[]).{0,30}/g))
     flaws.push(`raw TeX: ${tex.trim()}`);
-  if (document.documentElement.scrollWidth > innerWidth) flaws.push("wider than the screen");
+  const main = document.querySelector("main");
+  if (main.getBoundingClientRect().left + main.scrollWidth > innerWidth)
+    flaws.push("wider than the screen");
   return flaws;
 }"""
 
