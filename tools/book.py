@@ -12,10 +12,10 @@ NBS = ROOT / "nbs"
 
 PARTS = {
     "Start here": range(1),
-    "The paper": range(1, 10),
-    "From paper to tool": range(10, 25),
-    "More models": range(25, 40),
-    "Guides": range(40, 50),
+    "The paper": range(1, 11),
+    "From paper to tool": range(11, 31),
+    "More models": range(31, 50),
+    "Guides": range(50, 60),
     "Reference": range(90, 100),
 }
 APPENDICES = PARTS["Reference"]
@@ -61,7 +61,7 @@ def read_chapter(path: Path) -> Chapter:
     number = int(name[1] or 0) if name else None
     part = next((part for part, numbers in PARTS.items() if number in numbers), None)
     if part is None:
-        raise BookError(f"{path.name}: name it like 07_some_topic.ipynb, in 00-49 or 90-99")
+        raise BookError(f"{path.name}: name it like 07_some_topic.ipynb, in 00-59 or 90-99")
     cells = nbformat.read(path, as_version=4).cells
     heading = HEADING.fullmatch(cells[0].source.strip()) if cells else None
     if heading is None or cells[0].cell_type != "markdown":
