@@ -17,7 +17,8 @@ from .mixing import Mixing
 from .observations import Observations
 from .problem import Problem
 from .progress import warn_if_short
-from .results.fit import Fit, mean_loglik
+from .results.density import mean_loglik
+from .results.fit import Fit
 from .search.base import Scan
 from .solver import Settings, solve
 

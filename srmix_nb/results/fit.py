@@ -5,36 +5,41 @@
 # %% ../../nbs/29_fit.ipynb #6cf64107
 from __future__ import annotations
 
+import html
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import logsumexp
 
 from ..families.base import Family, Sample
 from ..inputs import as_floats, refuse
 from ..mixing import Measure, Mixing
-from ..numerics import Array, blocks
+from ..numerics import Array
+from ..observations import Chunk
 from ..problem import Problem
+from srmix_nb.results.density import (
+    Mixture,
+    checked_family,
+    leading_shape,
+    log_pdf,
+    mean_loglik,
+    mix,
+)
 from .history import History
+from .plots import Scene, plot_fit
 from ..solver import Settings, Solution
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # %% auto #0
-__all__ = ['mean_loglik', 'Fit']
+__all__ = ['SHOWN', 'Fit', 'chunk_loglik', 'as_html']
 
 # %% ../../nbs/29_fit.ipynb #a758de98
-def mean_loglik(sample: Sample, mu: Measure) -> float:
-    """The mean of log f(x), computed in logs so that nothing underflows."""
-    x, shares, family = sample
-    total = 0.0
-    for rows in blocks(len(x), len(mu.atoms)):
-        logs = family.take(rows).logpdf(x[rows], mu.atoms[:, None]) + np.log(mu.weights)[:, None]
-        total += float(shares[rows] @ logsumexp(logs, axis=0))
-    return float(total)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The result of `npmle` or `lse`."""
@@ -49,15 +54,15 @@ class Fit:
     _problem: Problem
     _settings: Settings
     _sample: Sample  # the data, or the compression of them on which the fit was certified
+    _is_compressed: bool
 
     @classmethod
     def _of(cls, problem: Problem, settings: Settings, solution: Solution) -> Fit:
-        history = History(problem, solution)
-        mixing, objective, gap = history[-1]
-        outcome = solution.certified, bool(gap <= settings.tol), len(history) - 1
-        return cls(
-            mixing, objective, gap, *outcome, history, problem, settings, solution.level.sample
-        )
+        history, level = History(problem, solution), solution.level
+
+        outcome = solution.certified, bool(history[-1].gap <= settings.tol), len(history) - 1
+        figures = (*history[-1], *outcome)
+        return cls(*figures, history, problem, settings, level.sample, level.loss is not None)
 
     @property
     def atoms(self) -> Array:
@@ -77,28 +82,100 @@ class Fit:
     @cached_property
     def loglik(self) -> float:
         """The total log-likelihood of the data, with all constants."""
+        data = self._problem.data
         if self._problem.is_likelihood:
-            return self._problem.data.total * (1 - self.objective)
-        with np.errstate(all="ignore"):
-            return self._problem.data.total * mean_loglik(
-                self._sample, Measure(self.atoms, self.weights)
-            )
+            return data.total * (1 - self.objective)
+        if self._is_compressed:
+            return float(data.fold(partial(chunk_loglik, self._mu), operator.add))
+        return data.total * mean_loglik(self._sample, self._mu)
+
+    def pdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        return self._mixture_for(family).pdf(x)
+
+    def logpdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        return self._mixture_for(family).logpdf(x)
+
+    def cdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        return self._mixture_for(family).cdf(x)
+
+    def sample(self, size: Any = None, *, rng: Any = None, family: Family | None = None) -> Any:
+        return self._mixture_for(family).sample(size, rng=rng)
 
     def derivative(self, theta: ArrayLike) -> Any:
         """D(f_θ − f; f) at each θ: not negative at the optimum, and zero at the atoms."""
         points, tail = as_floats(theta, "theta"), self.atoms.shape[1:]
-        flat = points.reshape(-1, *tail)
-        refuse(
-            ~self.family.admits(flat),
-            f"theta is not a possible θ of {self.family!r}",
-            "Leave it out.",
-        )
-        with np.errstate(all="ignore"):
-            slopes = self._problem.criterion(self._sample).slope(
-                flat, Measure(self.atoms, self.weights)
-            )
-        return slopes.reshape(points.shape[: points.ndim - len(tail)])[()]
+        shape, flat = leading_shape(points, tail, "theta"), points.reshape(-1, *tail)
+        cause = f"theta is not a possible θ of {self.family!r}"
+        refuse(~self.family.admits(flat), cause, "Leave it out.")
+        with np.errstate(all="ignore"):  # a new criterion, since threads must not share its cache
+            return self._problem.criterion(self._sample).slope(flat, self._mu).reshape(shape)[()]
+
+    def plot(
+        self,
+        panel: str | None = None,
+        *,
+        ax: Any = None,
+        truth: Mapping[str, Callable[[Array], Any]] | None = None,
+        bands: Any = None,
+    ) -> Figure:
+        data = self._sample, self._is_compressed, self._problem.bounds
+        scene = Scene(self.mixing, self._mixture, *data, self.derivative)
+        return plot_fit(self.family, scene, panel, ax, truth, bands)
+
+    @property
+    def _mu(self) -> Measure:
+        return Measure(self.atoms, self.weights)
+
+    @cached_property
+    def _mixture(self) -> Mixture:
+        return Mixture.of(self._mu, self._sample)
+
+    def _mixture_for(self, family: Family | None) -> Mixture:
+        if family is None:
+            return self._mixture
+        return Mixture(self._mu, checked_family(family, self.atoms), self._sample.x.shape[1:])
 
     def __repr__(self) -> str:
-        figures = f"{len(self.atoms)} atoms, loglik={self.loglik:.10g}, gap={self.gap:.1e}"
-        return f"Fit({self.family!r}, {figures})"
+        name = "loglik" if self._problem.is_likelihood else "objective"
+        atoms = f"{len(self.atoms)} atom{'s' * (len(self.atoms) > 1)}"
+        figures = f"{name}={getattr(self, name):.10g}, gap={self.gap:.1e}"
+        return f"Fit({self.family!r}, {atoms}, {figures}{', not converged' * (not self.converged)})"
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self._problem.is_likelihood)
+
+# %% ../../nbs/29_fit.ipynb #efd8cf22
+def chunk_loglik(mu: Measure, chunk: Chunk) -> float:
+    logs = mix(log_pdf, chunk.x, mu, chunk.family)
+    return float(np.sum(logs if chunk.weight is None else chunk.weight * logs))
+
+# %% ../../nbs/29_fit.ipynb #c4e7ffcc
+SHOWN = 12  # atoms in the table of a notebook
+
+
+def as_html(fit: Fit, is_likelihood: bool) -> str:
+    """A line on the fit, a line on its gap, and a table of the heaviest atoms."""
+    kind, name = (
+        ("Maximum likelihood", "loglik") if is_likelihood else ("Least squares", "objective")
+    )
+    state = "converged" if fit.converged else "<b>not converged</b>"
+    proof = "certified" if fit.certified else "found by a search, not certified"
+    heaviest = np.sort(np.argsort(-fit.weights, kind="stable")[:SHOWN])
+    rows = [
+        "<tr><td>"
+        + ", ".join(f"{value:.6g}" for value in np.ravel(atom))
+        + f"</td><td>{weight:.4g}"
+        f'</td><td style="width:8em"><div style="background:#0072B2;height:0.7em;'
+        f'width:{100 * weight / fit.weights.max():.0f}%"></div></td></tr>'
+        for atom, weight in zip(fit.atoms[heaviest], fit.weights[heaviest], strict=True)
+    ]
+    if hidden := len(fit.atoms) - len(heaviest):
+        rest = np.delete(fit.weights, heaviest).sum()
+        rows.append(f"<tr><td>{hidden} more</td><td>{rest:.4g}</td><td></td></tr>")
+    return (
+        f"<div><p><b>{kind} fit</b> of {html.escape(repr(fit.family))}: "
+        f"{name} {getattr(fit, name):.10g}<br>{state} after {fit.n_iter} "
+        f"step{'s' * (fit.n_iter != 1)}, gap {fit.gap:.1e} ({proof})</p>"
+        '<table style="width:auto"><thead><tr><th>atom</th><th>weight</th><th></th></tr></thead>'
+        f"<tbody>{''.join(rows)}</tbody></table></div>"
+    )
