@@ -112,7 +112,7 @@ def summarise(
 
 # %% ../../nbs/26_posteriors.ipynb #df01d3c7
 def partial_sums(table: Array) -> Array:
-    """The probability of the first 0, 1, ..., p atoms: exactly 0 at first, and exactly 1 at last."""
+    """The probability of the first 0, 1, ..., p atoms, from exactly 0 to exactly 1."""
     sums = np.zeros((len(table) + 1, table.shape[1]))
     np.cumsum(table, axis=0, out=sums[1:])
     return np.asarray(sums / sums[-1])
