@@ -10,7 +10,7 @@ import multiprocessing
 import os
 import signal
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -27,6 +27,7 @@ from ..numerics import Array
 from ..observations import Chunk, Observations
 from ..problem import Problem
 from ..progress import ConvergenceWarning, with_progress
+from .density import Mixture, checked_family
 from .posterior import Posterior, posterior_of
 from ..solver import Settings, solve
 
@@ -132,8 +133,8 @@ def in_processes(job: Job, count: int, workers: int) -> Numbered:
                 message, due[pipe] = pipe.recv(), due.pop(pipe) - 1  # and this pipe goes last
             except EOFError:
                 raise RuntimeError(
-                    "A worker process died, perhaps for lack of memory, or because the script lacks "
-                    "the guard `if __name__ == '__main__':`. Add that, or pass fewer workers."
+                    "A worker process died, perhaps for lack of memory, or because the script "
+                    "lacks the guard `if __name__ == '__main__':`. Add that, or pass fewer workers."
                 ) from None
             if isinstance(message, Exception):
                 raise message
@@ -271,7 +272,7 @@ class Refit:
     mixing: Mixing
     gap: float
     converged: bool
-    _problem: Problem
+    _mixture: Mixture
 
     @property
     def atoms(self) -> Array:
@@ -282,6 +283,19 @@ class Refit:
     def weights(self) -> Array:
         """Their positive weights, which sum to 1."""
         return self.mixing.weights
+
+    def pdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        """The density of the mixture, as for a `Fit`."""
+        return self._mixture_for(family).pdf(x)
+
+    def cdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        """The distribution function of the mixture, as for a `Fit`."""
+        return self._mixture_for(family).cdf(x)
+
+    def _mixture_for(self, family: Family | None) -> Mixture:
+        if family is None:
+            return self._mixture
+        return replace(self._mixture, family=checked_family(family, self.atoms), ladder=None)
 
     def __repr__(self) -> str:
         return f"Refit({len(self.atoms)} atoms, gap={self.gap:.1e})"
@@ -332,4 +346,9 @@ def bootstrap_fit(
     outcomes = run_refits(
         refit, n_resamples, rng=rng, workers=workers, progress=progress, stacklevel=4
     )
-    return FitBootstrap(tuple(Refit(*outcome, problem) for outcome in outcomes), problem.data)
+    fitted = Mixture.of(start, sample)
+    refits = (
+        Refit(*one, fitted.having(Measure(one.mixing.atoms, one.mixing.weights)))
+        for one in outcomes
+    )
+    return FitBootstrap(tuple(refits), problem.data)
