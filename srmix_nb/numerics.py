@@ -38,7 +38,7 @@ def no_higher(new: float, old: float) -> bool:
 
 def blocks(n: int, columns: int = 1) -> Iterator[slice]:
     """Cut `n` rows into slices whose tables, of so many columns, fit the cache."""
-    size = max(CACHE // max(columns, 1), 128)
+    size = max(CACHE // max(columns, 1), 512 if 256 < columns <= 4096 else 128)
     return (slice(first, first + size) for first in range(0, n, size))
 
 # %% ../nbs/92_numerics.ipynb #968a7331

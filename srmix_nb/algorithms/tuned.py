@@ -12,14 +12,14 @@ import numpy as np
 from .finish import merge_twins, polish
 from .newton import backtrack
 from .reduction import reduce_support
-from ..criteria.base import Criterion, LeastSquares, Likelihood
+from ..criteria.base import Criterion, LeastSquares, Likelihood, NormalLeastSquares
 from ..mixing import Measure
 from ..numerics import Array, Bounds, blocks, no_higher, nonnegative_newton
 from ..search.base import Scan, Search
 
 # %% auto #0
-__all__ = ['STARVED', 'COVER_BATCH', 'SEEDING_STEPS', 'ALIKE', 'FINEST', 'SPARE_VERTICES', 'cover', 'seed', 'reweigh', 'improve',
-           'tuned']
+__all__ = ['STARVED', 'COVER_BATCH', 'SEEDING_STEPS', 'MASS_PRICE', 'ALIKE', 'FINEST', 'SPARE_VERTICES', 'cover', 'seed',
+           'reweigh', 'improve', 'tuned']
 
 # %% ../../nbs/12_tuned_step.ipynb #65750f8b
 STARVED = 1e-30  # a scaled density from which not even seeding recovers in one step
@@ -28,7 +28,9 @@ COVER_BATCH = 64  # atoms added at a time to cover starved rows
 
 def cover(criterion: Likelihood, mu: Measure) -> Measure:
     """Add atoms until every observation has some likelihood."""
-    while len(starved := np.flatnonzero(~(criterion.density(mu) > STARVED))):
+    for _ in criterion.best:  # each round covers at least one row
+        if not len(starved := np.flatnonzero(~(criterion.density(mu) > STARVED))):
+            break
         wanted = Measure(criterion.best[starved], criterion.sample.shares[starved]).tidy()
         picks = np.unique(np.linspace(0, len(wanted.atoms) - 1, COVER_BATCH).astype(int))
         weight = max(wanted.weights.sum() / len(picks), STARVED**0.5)
@@ -55,6 +57,9 @@ def seed(criterion: Likelihood, mu: Measure, vertices: Array) -> Measure:
     return seeded.tidy()
 
 # %% ../../nbs/12_tuned_step.ipynb #4c7852d8
+MASS_PRICE = 100.0  # a charge on changing the mass, high enough to find the right support
+
+
 @singledispatch
 def reweigh(criterion: Criterion, mu: Measure) -> Measure:
     """One damped Newton step in the weights, which may be 0 to begin with and stay at least 0."""
@@ -64,6 +69,15 @@ def reweigh(criterion: Criterion, mu: Measure) -> Measure:
 
 
 reweigh.register(LeastSquares, reduce_support)  # a quadratic needs no damping
+
+
+@reweigh.register
+def _many_deletions(criterion: NormalLeastSquares, mu: Measure) -> Measure:
+    value, gradient, gram = criterion.expand(mu)
+    gradient -= mu.weights @ gradient
+    target = nonnegative_newton(gram + MASS_PRICE * gram[0, 0], gradient, mu.weights)
+    guess = Measure(mu.atoms, target).tidy().normalised()
+    return reduce_support(criterion, guess if criterion.value(guess) < value else mu)
 
 # %% ../../nbs/12_tuned_step.ipynb #8bf38080
 ALIKE = 0.1  # atoms less correlated than 0.9 are never tried as one

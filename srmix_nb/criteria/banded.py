@@ -5,13 +5,15 @@
 # %% ../../nbs/16_wide_data.ipynb #5c7baa16
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 
-from ..algorithms.tuned import improve
-from .base import Likelihood, Tile
+from ..algorithms.finish import polish
+from ..algorithms.gridless import Motion, motion
+from ..algorithms.tuned import FINEST, improve, reweigh
+from .base import Expansion, Likelihood, Tile
 from ..families.base import SmoothFamily
 from ..mixing import Measure
 from ..numerics import Array, Bounds, Indices, blocks, group_rows
@@ -19,11 +21,11 @@ from ..search.base import Scan
 from ..search.smooth import REACH
 
 # %% auto #0
-__all__ = ['WINDOW', 'BAND_ROWS', 'FAINT', 'MARGIN', 'BandedLikelihood', 'sweep']
+__all__ = ['WINDOW', 'BAND_ROWS', 'FAINT', 'TOGETHER', 'MARGIN', 'BandedLikelihood', 'sweep']
 
 # %% ../../nbs/16_wide_data.ipynb #5790617d
 WINDOW = 48  # atoms that are moved together; with no more than this, nothing is worth skipping
-BAND_ROWS = 256  # neighbouring rows that share a tile
+BAND_ROWS = 256, 2048  # the fewest and the most rows that share a tile
 FAINT = 1e-6  # below this, a density could be changed by the terms beyond its REACH
 
 
@@ -46,7 +48,12 @@ class BandedLikelihood(Likelihood):
         bands = []
         for alike in group_rows(np.frexp(last - first)[1] // 2):
             ordered = alike[np.argsort(first[alike])]
-            bands += [ordered[at : at + BAND_ROWS] for at in range(0, len(ordered), BAND_ROWS)]
+            starts, at = first[ordered], 0
+            while at < len(ordered):  # a band may be a quarter of a reach long
+                stop = starts.searchsorted(starts[at] + (last[ordered[at]] - starts[at]) / 4)
+                bands.append(
+                    ordered[at : (at := int(np.clip(stop, at + BAND_ROWS[0], at + BAND_ROWS[1])))]
+                )
         return bands
 
     def chart(self, theta: Array) -> Array:
@@ -54,13 +61,33 @@ class BandedLikelihood(Likelihood):
         return self.sample.family.chart(theta)
 
     def tiles(self, theta: Array) -> Iterable[Tile]:
-        if len(theta) <= WINDOW or len(self.best) <= BAND_ROWS or theta is self._stored[0]:
+        if len(theta) <= WINDOW or len(self.best) <= BAND_ROWS[0] or theta is self._stored[0]:
             yield from super().tiles(theta)
             return
+        for rows, near in self.in_reach(theta):
+            yield rows, near, self.table(theta[near], rows)
+
+    def in_reach(self, theta: Array) -> Iterator[tuple[Indices, Indices]]:
+        """Each band of rows, with the θ that some of them can see."""
         t, (first, last) = self.chart(theta), self.reach
         for rows in self.bands:
-            near = np.flatnonzero((t >= first[rows].min()) & (t <= last[rows].max()))
-            yield rows, near, self.table(theta[near], rows)
+            yield rows, np.flatnonzero((t >= first[rows].min()) & (t <= last[rows].max()))
+
+    def part(self, rows: Indices, inside: Measure, density: Array) -> Likelihood:
+        """The criterion of some rows as a function of some atoms; the rest of `density` is held."""
+        part = Likelihood(self.sample.take(rows), self.best[rows])
+        part.background = np.maximum(density[rows] - part.density(inside._replace()), 0)
+        return part
+
+    def expand(self, mu: Measure) -> Expansion:
+        if len(mu.atoms) <= WINDOW:
+            return super().expand(mu)
+        root, density = np.sqrt(self.sample.shares), self.density(mu)
+        hessian = np.zeros((len(mu.atoms),) * 2)
+        for rows, near in self.in_reach(mu.atoms):
+            scaled = self.table(mu.atoms[near], rows) * (root[rows] / density[rows])
+            hessian[np.ix_(near, near)] += scaled @ scaled.T
+        return Expansion(self.value(mu), self.derivative(mu.atoms, mu), hessian)
 
     def density(self, mu: Measure) -> Array:
         is_new, density = mu is not self._latest[0], super().density(mu)
@@ -71,6 +98,23 @@ class BandedLikelihood(Likelihood):
         return density
 
 # %% ../../nbs/16_wide_data.ipynb #b15a8b52
+@motion.register
+def _by_bands(criterion: BandedLikelihood, mu: Measure) -> Motion:
+    plain, p = motion.dispatch(Likelihood), len(mu.atoms)
+    if p <= WINDOW + 2 * MARGIN:
+        return plain(criterion, mu)
+    gradient, gram, bend = np.repeat([1.0, 0.0], p), np.zeros((2 * p, 2 * p)), np.zeros((p, 1, 1))
+    for rows, near in criterion.in_reach(mu.atoms):
+        inside, both = mu.take(near), np.append(near, p + near)
+        if len(near):
+            here = plain(criterion.part(rows, inside, criterion.density(mu)), inside)
+            gradient[both] += here.gradient - (both < p)
+            gram[np.ix_(both, both)] += here.gram
+            bend[near] += here.bend
+    return Motion(criterion.value(mu), gradient, gram, bend)
+
+
+TOGETHER = 1200  # atoms whose joint Newton step still takes well under a second
 MARGIN = 10  # atoms at each end of a window that give way but are not its concern
 
 
@@ -99,10 +143,13 @@ def sweep(criterion: BandedLikelihood, mu: Measure, scan: Scan, bounds: Bounds |
         rows = np.flatnonzero((last >= ends.min()) & (first <= ends.max()))
         if not len(rows):
             continue
-        window = Likelihood(criterion.sample.take(rows), criterion.best[rows])
-        window.background = np.maximum(density[rows] - window.density(inside), 0)
+        window = criterion.part(rows, inside, density)
         part = Scan(vertices, scan.slopes[due], scan.floor)
-        inside = plain(window, Measure(*inside), part, bounds and (low, high))
+        inside = plain(window, inside, part, bounds and (low, high))
         density[rows] = window.density(inside)
         mu = mu.take(np.r_[:start, stop : len(mu.atoms)]).joined(*inside)
+    seen = np.searchsorted(t := criterion.chart(mu.atoms), last) - np.searchsorted(t, first)
+    if seen.max() > WINDOW and len(mu.atoms) <= TOGETHER and scan.floor > -0.01:
+        accuracy = max(10 * FINEST, scan.floor**2)
+        return reweigh(criterion, mu) if bounds is None else polish(criterion, mu, bounds, accuracy)
     return mu

@@ -5,17 +5,21 @@
 # %% ../../nbs/15_triangles.ipynb #ad25d60c
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
+from ..algorithms.gridless import Motion, motion
 from ..algorithms.tuned import FINEST
-from ..criteria.base import Likelihood, TriangularLeastSquares
+from ..criteria.base import Expansion, Likelihood, TriangularLeastSquares
 from ..criteria.spline import Spline
 from ..mixing import Measure
 from ..numerics import Array, Bounds, running_sum
 from .base import Scan, Search
 
 # %% auto #0
-__all__ = ['FIRST_BLOCKS', 'PARTS', 'lowest_between_atoms', 'TriangularSearch', 'lowest_of_cubic', 'TriangularLeastSquaresSearch']
+__all__ = ['FIRST_BLOCKS', 'PARTS', 'lowest_between_atoms', 'TriangularLikelihood', 'TriangularSearch', 'lowest_of_cubic',
+           'TriangularLeastSquaresSearch']
 
 # %% ../../nbs/15_triangles.ipynb #ab9dca1a
 def lowest_between_atoms(theta: Array, slopes: Array, atoms: Array) -> tuple[Array, Array]:
@@ -27,6 +31,67 @@ def lowest_between_atoms(theta: Array, slopes: Array, atoms: Array) -> tuple[Arr
     return places, lowest
 
 # %% ../../nbs/15_triangles.ipynb #91c7c603
+class TriangularLikelihood(Likelihood):
+    """The likelihood of sorted rows, at a cost that does not grow with the number of atoms."""
+
+    @cached_property
+    def tops(self) -> Array:
+        """Each row's density at its best θ."""
+        return np.exp(self.sample.family.logpdf(self.sample.x, self.best))
+
+    def prepare(self, grid: Array) -> None:
+        """No table is needed."""
+
+    def density(self, mu: Measure) -> Array:
+        if mu is not self._latest[0]:
+            spline, x = Spline.of(mu.take(np.argsort(mu.atoms))), self.sample.x
+            sizes = np.diff(np.searchsorted(x, spline.knots), append=len(x))
+            end, height = (np.append(part[1:], 0.0) for part in (spline.knots, spline.density))
+            end, height, slope = (np.repeat(part, sizes) for part in (end, height, spline.slope))
+            self._latest = mu, (height - slope * (end - x)) / self.tops
+        return self._latest[1]
+
+    def moments(self, theta: Array, factors: Array) -> Array:
+        """For each θ, the sums of factor × (θ − x)ʲ over x < θ, for j = 0, 1, 2."""
+        order, x = np.argsort(theta), self.sample.x
+        ends, own = theta[order], np.zeros((3, len(theta)))
+        stops = np.searchsorted(x, ends)
+        sizes = np.diff(stops, prepend=0)
+        terms, distance = factors[: stops[-1]], np.repeat(ends, sizes) - x[: stops[-1]]
+        for sums in own:
+            sums[sizes > 0] = np.add.reduceat(terms, (stops - sizes)[sizes > 0])
+            terms = terms * distance
+        step, zeroth = np.diff(ends), np.cumsum(own[0])
+        own[1, 1:] += step * zeroth[:-1]
+        first = np.cumsum(own[1])
+        own[2, 1:] += step * (2 * first[:-1] + step * zeroth[:-1])
+        return np.array([zeroth, first, np.cumsum(own[2])])[:, np.argsort(order)]
+
+    def sums(self, theta: Array, factors: Array) -> Array:
+        return np.asarray(2 * self.moments(theta, factors / self.tops)[1] / theta**2)
+
+    def expand(self, mu: Measure) -> Expansion:
+        here, p = motion(self, mu), len(mu.atoms)
+        return Expansion(here.value, here.gradient[:p], here.gram[:p, :p])
+
+
+@motion.register
+def _by_moments(criterion: TriangularLikelihood, mu: Measure) -> Motion:
+    theta, shares = mu.atoms, criterion.sample.shares
+    inverse, scale = 1 / (criterion.density(mu) * criterion.tops), 2 / theta**2
+    step, ramp, _ = criterion.moments(theta, shares * inverse) * scale
+    gradient = np.append(1 - ramp, 2 * ramp / theta - step)
+    bend = (4 * step - 6 * ramp / theta) / theta
+    lower = np.where(theta[:, None] < theta, *np.indices((len(theta),) * 2))
+    zeroth, first, second = criterion.moments(theta, shares * inverse**2)[:, lower]
+    ramps = second + np.abs(theta[:, None] - theta) * first
+    step_ramp = first + (theta - theta[lower]) * zeroth
+    cross = step_ramp - 2 / theta[:, None] * ramps
+    tilts = zeroth - 2 / theta[:, None] * step_ramp.T - 2 / theta * cross
+    gram = np.block([[ramps, cross.T], [cross, tilts]]) * np.outer(*[np.tile(scale, 2)] * 2)
+    return Motion(criterion.value(mu), gradient, gram, bend.reshape(-1, 1, 1))
+
+
 class TriangularSearch(Search):
     """The likelihood, for sorted rows: d = 2(Aθ − B)/θ² between observations, highest at 2B/A."""
 

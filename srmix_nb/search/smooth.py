@@ -12,6 +12,7 @@ import numpy as np
 from ..algorithms.tuned import FINEST
 from ..criteria.base import Likelihood, NormalLeastSquares
 from ..families.base import SmoothFamily
+from ..inputs import refuse
 from ..mixing import Measure
 from ..numerics import Array, Bounds, Indices, blocks, group_rows, power_of_two
 from .base import Scan, Search
@@ -178,5 +179,7 @@ class NormalLeastSquaresSearch(Search):
         pieces.series[:, 0] += level
         places, heights, ceiling = summits(pieces, FINEST * self.means.max(initial=abs(level)))
         if not self.is_covered:  # out of the reach of the data D is at least 0
+            cause = "bounds leave out so much of x that lse must spread spare mass over all θ"
+            refuse(ceiling < level / 2, cause, "Widen bounds, or leave the outlying rows out.")
             ceiling = max(ceiling, level)
         return Scan.of(np.clip(places, *self.bounds), -heights, -ceiling - self.error)
