@@ -11,19 +11,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .algorithms.vertex import State
+from .compression.levels import Level, levels
+from .criteria.base import Likelihood
 from .families.base import Family
 from .inputs import check_choice, refuse
-from .mixing import Mixing
+from .mixing import Measure, Mixing
 from .observations import Observations
 from .problem import Problem
 from .progress import warn_if_short
-from .results.density import mean_loglik
+from .results.density import total_loglik
 from .results.fit import Fit
-from .search.base import Scan
-from .solver import Settings, solve
+from .solver import Settings, on_data, solve
 
 # %% auto #0
-__all__ = ['estimate', 'npmle', 'lse', 'Certificate', 'certify']
+__all__ = ['estimate', 'npmle', 'lse', 'Certificate', 'examine', 'certify']
 
 # %% ../nbs/30_estimators.ipynb #bb4c8941
 def estimate(
@@ -54,6 +56,43 @@ def npmle(
 ) -> Fit:
     """The mixing distribution of highest likelihood.
 
+    Parameters
+    ----------
+    x : array_like, shape (n,) or (n, k)
+        The observations, also as a memory-mapped or Dask array. They are never changed.
+    family : Family
+        The densities to mix, such as ``Normal(sd)`` or ``Poisson(exposure)``.
+    sample_weight : array_like, shape (n,), optional
+        Frequencies, not negative: weight 3 is the row three times.
+    bounds : (low, high), optional
+        The range of θ, in which either end may be None; k pairs for θ of k coordinates.
+    grid : array_like or int, optional
+        The only atoms allowed, or a number of equidistant ones. By default, any θ is allowed.
+    method : str
+        ``"auto"`` is the tuned solver. With a grid there are also ``"support-reduction"``,
+        ``"simar"``, ``"newton"``, ``"fedorov-wynn"``, ``"vertex-exchange"``, ``"intra-simplex"``,
+        ``"mallet"`` and ``"em"``; with a start and no grid, ``"steepest-descent"``.
+    start : Mixing, optional
+        Where to begin. The optimum does not depend on it.
+    tol : float
+        Stop when the gap, a bound on (best loglik − loglik)/n, is at most this.
+    max_iter : int, optional
+        The most steps to take. The default depends on the method.
+    nan_policy : {"raise", "omit"}
+        What to do about a row whose x, weight or parameter is missing.
+    progress : bool, optional
+        Whether to show a progress bar; by default after two seconds, in a terminal or notebook.
+
+    Returns
+    -------
+    Fit
+        The atoms and weights with their gap, and methods to evaluate and plot them.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit ends with a gap above `tol`. That gap is still a true bound.
+
     Examples
     --------
     >>> import srmix_nb as sr
@@ -64,7 +103,7 @@ def npmle(
     data = Observations(x, family, sample_weight, nan_policy)
     return estimate(data, True, bounds, grid, start, Settings(method, tol, max_iter, progress))
 
-
+# %% ../nbs/30_estimators.ipynb #5de1408a
 def lse(
     x: ArrayLike,
     family: Family,
@@ -79,7 +118,40 @@ def lse(
     nan_policy: str = "raise",
     progress: bool | None = None,
 ) -> Fit:
-    """The mixture whose density is nearest to the data in the least squares sense.
+    """The mixture density f that minimises the least squares criterion φ = ½∫f² − ∫f dFₙ.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+        The observations. They are never changed.
+    family : Family
+        ``Triangular()`` for a convex decreasing density, ``Uniform()`` for a decreasing one,
+        or ``Normal(sd)`` with one sd.
+    sample_weight : array_like, shape (n,), optional
+        Frequencies, not negative: weight 3 is the row three times.
+    bounds : (low, high), optional
+        The range of θ; either end may be None. With `Triangular` or `Uniform`, zeros in `x` need
+        a positive low end, such as the resolution of the data.
+    grid : array_like or int, optional
+        The only atoms allowed, or a number of equidistant ones. By default, any θ is allowed.
+    method : str
+        As for `npmle`, without ``"newton"``, ``"mallet"`` and ``"em"``.
+    start : Mixing, optional
+        Where to begin. The optimum does not depend on it.
+    tol : float
+        Stop when the gap, a bound on (φ − best φ)/|φ|, is at most this.
+    max_iter, nan_policy, progress
+        As for `npmle`.
+
+    Returns
+    -------
+    Fit
+        The atoms and weights with their gap, and methods to evaluate and plot them.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit ends with a gap above `tol`. That gap is still a true bound.
 
     Examples
     --------
@@ -91,7 +163,7 @@ def lse(
     data = Observations(x, family, sample_weight, nan_policy)
     return estimate(data, False, bounds, grid, start, Settings(method, tol, max_iter, progress))
 
-# %% ../nbs/30_estimators.ipynb #c16350cc
+# %% ../nbs/30_estimators.ipynb #654dae55
 @dataclass(frozen=True)
 class Certificate:
     """What `certify` found. The attributes mean what they mean on a `Fit`."""
@@ -100,9 +172,28 @@ class Certificate:
     certified: bool
     objective: float
     loglik: float
-    steepest: Any  # the θ where more weight would help most; None if there is none
+    steepest: Any  # the θ where more weight would help most; None if none was found
 
 
+def examine(problem: Problem, level: Level, mu: Measure, loglik: float) -> tuple[Certificate, bool]:
+    """The certificate from one stand-in for the data, and whether a finer one could not help."""
+    phi = problem.criterion(level.sample)
+    search, value = problem.search(phi), phi.value(mu)
+    if isinstance(phi, Likelihood) and value == np.inf:  # some row has next to no likelihood
+        vertices, own_gap, gap = phi.best[[phi.density(mu).argmin()]], np.inf, np.inf
+    else:
+        vertices, _, floor = search.scan(mu)
+        own_gap = phi.gap(floor, value)
+        gap = on_data(level, search, State(mu, value, floor, own_gap)).gap
+    is_sharp = gap < np.inf and gap <= max(Settings().tol, 1.01 * own_gap)
+    if problem.is_likelihood:
+        value = 1 - loglik / problem.data.total
+        if level.loss is None:
+            gap = min(gap, max(value - 1 - phi.constant, 0.0))
+    steepest = None if not len(vertices) else vertices[0] if vertices.ndim > 1 else vertices.item(0)
+    return Certificate(float(gap), search.certified, value, loglik, steepest), is_sharp
+
+# %% ../nbs/30_estimators.ipynb #60dd400d
 def certify(
     mixing: Mixing,
     x: ArrayLike,
@@ -114,21 +205,43 @@ def certify(
     grid: ArrayLike | None = None,
     nan_policy: str = "raise",
 ) -> Certificate:
-    """Bound the distance from the optimum of any mixing distribution, from any software."""
+    """Bound the distance from the optimum of any mixing distribution, from any software.
+
+    Parameters
+    ----------
+    mixing : Mixing
+        The candidate, as ``Mixing(atoms, weights)``. Rounding it widens the gap.
+    x, family, sample_weight, nan_policy
+        The data and the model, as for `npmle`.
+    criterion : {"likelihood", "least-squares"}
+        Whether the optimum is that of `npmle` or of `lse`.
+    bounds, grid
+        The atoms that the optimum may have, as for `npmle`. They must include the candidate's.
+
+    Returns
+    -------
+    Certificate
+        With `gap`, `certified`, `objective` and `loglik` as on a `Fit`, and `steepest`: the θ
+        where more weight would help most, or None if none was found.
+
+    Examples
+    --------
+    >>> import srmix_nb as sr
+    >>> sr.certify(sr.Mixing([0.0], [1.0]), [-1.0, 1.0], sr.Normal()).gap < 1e-10
+    True
+    >>> round(sr.certify(sr.Mixing([0.0], [1.0]), [-2.0, 2.0], sr.Normal()).gap, 2)
+    1.31
+    """
     check_choice(criterion, "criterion", ("likelihood", "least-squares"))
     data = Observations(x, family, sample_weight, nan_policy)
     with np.errstate(all="ignore"):
         problem = Problem(data, criterion == "likelihood", bounds, grid)
-        mu, sample = problem.as_measure(mixing, "mixing"), data.sample()
-        is_allowed = np.array_equal(problem.allowed(mu).atoms, mu.atoms)
-        refuse(
-            not is_allowed, "mixing has atoms outside bounds or grid", "Widen those, or omit them."
-        )
-        phi = problem.criterion(sample)
-        search, value, loglik = problem.search(phi), phi.value(mu), mean_loglik(sample, mu)
-        scan = search.scan(mu) if value < np.inf else Scan(mu.atoms[:0], mu.weights[:0], -np.inf)
-        gap, objective = phi.gap(scan.floor, value), value
-        if problem.is_likelihood:  # no mixture gives a row more than its own best θ does
-            gap, objective = min(gap, max(-phi.constant - loglik, 0.0)), 1 - loglik
-    steepest = scan.vertices[0] if len(scan.vertices) else None
-    return Certificate(gap, search.certified, objective, data.total * loglik, steepest)
+        mu = problem.as_measure(mixing, "mixing")
+        strays = not np.array_equal(problem.allowed(mu).atoms, mu.atoms)
+        refuse(strays, "mixing has atoms outside bounds or grid", "Widen those, or omit them.")
+        loglik = total_loglik(data, mu)
+        for level in (level for level in levels(family, data) if not level.is_sketch):
+            certificate, is_sharp = examine(problem, level, mu, loglik)
+            if is_sharp:
+                break
+    return certificate

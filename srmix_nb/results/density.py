@@ -5,8 +5,10 @@
 # %% ../../nbs/25_density.ipynb #469dbb9f
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,10 +19,12 @@ from ..families.base import Family, Sample
 from ..inputs import as_floats, as_generator, as_shape, check_indexes, index_of, refuse
 from ..mixing import Measure
 from ..numerics import CACHE, Array, blocks, sums_by
+from ..observations import Chunk, Observations
 
 # %% auto #0
 __all__ = ['Kernel', 'STRETCH', 'REFINEMENT', 'RULES', 'AGREEMENT', 'log_sum', 'log_pdf', 'log_cdf', 'mix', 'mean_loglik',
-           'Population', 'stand_ins', 'climb', 'Mixture', 'leading_shape', 'checked_family']
+           'chunk_loglik', 'total_loglik', 'Population', 'stand_ins', 'climb', 'leading_shape', 'checked_family',
+           'Mixture']
 
 # %% ../../nbs/25_density.ipynb #63c3907b
 def log_sum(logs: Array) -> Array:
@@ -30,7 +34,7 @@ def log_sum(logs: Array) -> Array:
     with np.errstate(divide="ignore", over="ignore"):
         return np.asarray(top + np.log(np.exp(logs - top).sum(axis=0)))
 
-# %% ../../nbs/25_density.ipynb #a82f270f
+# %% ../../nbs/25_density.ipynb #cb8f614f
 Kernel = Callable[[Family, Array, Array], Array]
 
 
@@ -56,6 +60,16 @@ def mix(kernel: Kernel, x: Array, mu: Measure, family: Family) -> Array:
 def mean_loglik(sample: Sample, mu: Measure) -> float:
     """The mean of log f(x) over a sample."""
     return float(np.sum(sample.shares * mix(log_pdf, sample.x, mu, sample.family)))
+
+
+def chunk_loglik(mu: Measure, chunk: Chunk) -> float:
+    logs = mix(log_pdf, chunk.x, mu, chunk.family)
+    return float(np.sum(logs if chunk.weight is None else chunk.weight * logs))
+
+
+def total_loglik(data: Observations, mu: Measure) -> float:
+    """The weighted sum of log f(x) over the user's rows, wherever they live."""
+    return float(data.fold(partial(chunk_loglik, mu), operator.add))
 
 # %% ../../nbs/25_density.ipynb #2580918c
 class Population(NamedTuple):
@@ -116,6 +130,27 @@ def climb(ladder: list[Population], kernel: Kernel, x: Array, mu: Measure) -> Ar
         logs[unsettled] = finer
         unsettled = unsettled[~np.isclose(finer, coarser, rtol=0, atol=AGREEMENT)]
     return logs
+
+# %% ../../nbs/25_density.ipynb #dff02faa
+def leading_shape(points: Array, row_shape: tuple[int, ...], name: str) -> tuple[int, ...]:
+    """The shape in which the rows of `points` are laid out, if each has shape `row_shape`."""
+    axes = points.ndim - len(row_shape)
+    cause = f"{name} has shape {points.shape}, but one point has shape {row_shape}"
+    refuse(axes < 0 or points.shape[axes:] != row_shape, cause, "Put coordinates on the last axis.")
+    return points.shape[:axes]
+
+
+def checked_family(family: Any, atoms: Array) -> Family:
+    """Check the family of new rows against the atoms of a fit."""
+    if not isinstance(family, Family):
+        raise TypeError(f"family is {family!r:.60}. Pass a family such as sr.Normal(sd=1.0).")
+    fits = np.shape(family.as_bounds(None)[0]) == atoms.shape[1:] and family.admits(atoms).all()
+    cause = f"family is {family!r}, for which some atom is not a possible θ"
+    refuse(not fits, cause, "Pass a family of the kind that was fitted.")
+    if family.per_row:
+        missing = np.isnan(family.parameter).reshape(len(family.parameter), -1).any(axis=1)
+        refuse(missing, f"{family.parameter_name} is missing or NaN", "Leave those rows out.")
+    return family
 
 # %% ../../nbs/25_density.ipynb #7e5d2673
 @dataclass(frozen=True, eq=False)
@@ -189,24 +224,3 @@ class Mixture:
         else:
             logs[finite] = climb(self.ladder, kernel, rows[finite], self.mu)
         return logs.reshape(shape)[()]
-
-# %% ../../nbs/25_density.ipynb #b204e4cd
-def leading_shape(points: Array, row_shape: tuple[int, ...], name: str) -> tuple[int, ...]:
-    """The shape in which the rows of `points` are laid out, if each has shape `row_shape`."""
-    axes = points.ndim - len(row_shape)
-    cause = f"{name} has shape {points.shape}, but one point has shape {row_shape}"
-    refuse(axes < 0 or points.shape[axes:] != row_shape, cause, "Put coordinates on the last axis.")
-    return points.shape[:axes]
-
-
-def checked_family(family: Any, atoms: Array) -> Family:
-    """Check the family of new rows against the atoms of a fit."""
-    if not isinstance(family, Family):
-        raise TypeError(f"family is {family!r:.60}. Pass a family such as sr.Normal(sd=1.0).")
-    fits = np.shape(family.as_bounds(None)[0]) == atoms.shape[1:] and family.admits(atoms).all()
-    cause = f"family is {family!r}, for which some atom is not a possible θ"
-    refuse(not fits, cause, "Pass a family of the kind that was fitted.")
-    if family.per_row:
-        missing = np.isnan(family.parameter).reshape(len(family.parameter), -1).any(axis=1)
-        refuse(missing, f"{family.parameter_name} is missing or NaN", "Leave those rows out.")
-    return family

@@ -6,11 +6,10 @@
 from __future__ import annotations
 
 import html
-import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,31 +18,29 @@ from ..families.base import Family, Sample
 from ..inputs import as_floats, refuse
 from ..mixing import Measure, Mixing
 from ..numerics import Array
-from ..observations import Chunk
 from ..problem import Problem
+from .bootstrap import FitBootstrap, bootstrap_fit
 from srmix_nb.results.density import (
     Mixture,
     checked_family,
     leading_shape,
-    log_pdf,
     mean_loglik,
-    mix,
+    total_loglik,
 )
 from .history import History
 from .plots import Scene, plot_fit
+from .posterior import Posterior, posterior_of
 from ..solver import Settings, Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['SHOWN', 'Fit', 'chunk_loglik', 'as_html']
+__all__ = ['SHOWN', 'as_html', 'Fit']
 
-# %% ../../nbs/29_fit.ipynb #a758de98
+# %% ../../nbs/29_fit.ipynb #efd8cf22
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """The result of `npmle` or `lse`."""
-
+class _Record:
     mixing: Mixing
     objective: float
     gap: float
@@ -57,11 +54,10 @@ class Fit:
     _is_compressed: bool
 
     @classmethod
-    def _of(cls, problem: Problem, settings: Settings, solution: Solution) -> Fit:
+    def _of(cls, problem: Problem, settings: Settings, solution: Solution) -> Self:
         history, level = History(problem, solution), solution.level
-
-        outcome = solution.certified, bool(history[-1].gap <= settings.tol), len(history) - 1
-        figures = (*history[-1], *outcome)
+        last = history[-1]
+        figures = (*last, solution.certified, bool(last.gap <= settings.tol), len(history) - 1)
         return cls(*figures, history, problem, settings, level.sample, level.loss is not None)
 
     @property
@@ -81,28 +77,19 @@ class Fit:
 
     @cached_property
     def loglik(self) -> float:
-        """The total log-likelihood of the data, with all constants."""
+        """The total log-likelihood of the rows that count, with all constants."""
         data = self._problem.data
         if self._problem.is_likelihood:
             return data.total * (1 - self.objective)
         if self._is_compressed:
-            return float(data.fold(partial(chunk_loglik, self._mu), operator.add))
+            return total_loglik(data, self._mu)
         return data.total * mean_loglik(self._sample, self._mu)
 
-    def pdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
-        return self._mixture_for(family).pdf(x)
-
-    def logpdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
-        return self._mixture_for(family).logpdf(x)
-
-    def cdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
-        return self._mixture_for(family).cdf(x)
-
-    def sample(self, size: Any = None, *, rng: Any = None, family: Family | None = None) -> Any:
-        return self._mixture_for(family).sample(size, rng=rng)
-
     def derivative(self, theta: ArrayLike) -> Any:
-        """D(f_θ − f; f) at each θ: not negative at the optimum, and zero at the atoms."""
+        """The slope D(f_θ − f; f) of the criterion at each θ, of shape (...) or (..., k).
+
+        At the optimum it is zero at the atoms, and not negative at any allowed θ.
+        """
         points, tail = as_floats(theta, "theta"), self.atoms.shape[1:]
         shape, flat = leading_shape(points, tail, "theta"), points.reshape(-1, *tail)
         cause = f"theta is not a possible θ of {self.family!r}"
@@ -110,21 +97,40 @@ class Fit:
         with np.errstate(all="ignore"):  # a new criterion, since threads must not share its cache
             return self._problem.criterion(self._sample).slope(flat, self._mu).reshape(shape)[()]
 
-    def plot(
-        self,
-        panel: str | None = None,
-        *,
-        ax: Any = None,
-        truth: Mapping[str, Callable[[Array], Any]] | None = None,
-        bands: Any = None,
-    ) -> Figure:
-        data = self._sample, self._is_compressed, self._problem.bounds
-        scene = Scene(self.mixing, self._mixture, *data, self.derivative)
-        return plot_fit(self.family, scene, panel, ax, truth, bands)
-
     @property
     def _mu(self) -> Measure:
         return Measure(self.atoms, self.weights)
+
+# %% ../../nbs/29_fit.ipynb #c4e7ffcc
+class _Distribution(_Record):
+    def pdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        """The density of the mixture; for counts, its mass function.
+
+        Parameters
+        ----------
+        x : array_like, shape (...) or (..., k)
+            Where to evaluate. The result has shape (...), and is NaN where `x` is.
+        family : Family, optional
+            The family of the new rows; if it has n parameters, they pair with the last axis
+            of (...). By default, the fit's family, averaged over the parameters of its rows.
+        """
+        return self._mixture_for(family).pdf(x)
+
+    def logpdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        """The log of `pdf`, which stays accurate where `pdf` underflows to 0."""
+        return self._mixture_for(family).logpdf(x)
+
+    def cdf(self, x: ArrayLike, *, family: Family | None = None) -> Any:
+        """The probability of an observation up to `x`. The arguments are those of `pdf`."""
+        return self._mixture_for(family).cdf(x)
+
+    def sample(self, size: Any = None, *, rng: Any = None, family: Family | None = None) -> Any:
+        """Random observations, of shape `size` or `size` + (k,).
+
+        `rng` is a seed or a generator. `family` is as for `pdf`: if it has n parameters, `size`
+        must end in n, and is n by default. For random values of θ, use `mixing.sample`.
+        """
+        return self._mixture_for(family).sample(size, rng=rng)
 
     @cached_property
     def _mixture(self) -> Mixture:
@@ -135,6 +141,135 @@ class Fit:
             return self._mixture
         return Mixture(self._mu, checked_family(family, self.atoms), self._sample.x.shape[1:])
 
+# %% ../../nbs/29_fit.ipynb #0deb722c
+class _Inference(_Distribution):
+    def posterior(self, x: ArrayLike | None = None, family: Family | None = None) -> Posterior:
+        """The distribution of each row's own θ, with the fitted mixing distribution as the prior.
+
+        Parameters
+        ----------
+        x : array_like, optional
+            New observations. By default the fitted ones, in input order, with NaN for rows that
+            `nan_policy="omit"` left out. An array of over 2²¹ values was not copied and is read
+            again, so it must not have changed.
+        family : Family, optional
+            Their family; needed for new rows if the fit has one parameter per row.
+        """
+        return posterior_of(self.mixing, self._problem.data, x, family)
+
+    def bootstrap(
+        self,
+        n_resamples: int = 200,
+        *,
+        rng: Any = None,
+        workers: Any = 1,
+        progress: bool | None = None,
+    ) -> FitBootstrap:
+        """Refit resamples of the rows, with the same criterion, bounds, grid and settings.
+
+        Parameters
+        ----------
+        n_resamples : int
+            How many. Each has as many rows as `sample_weight` adds up to.
+        rng : int or numpy.random.Generator, optional
+            The refits depend on this alone, not on `workers`.
+        workers : int or callable
+            The number of processes (-1 for all processors), or a function like `map`.
+        progress : bool, optional
+            Whether to show a progress bar; by default, after two seconds.
+
+        Returns
+        -------
+        sequence of refits
+            With the methods `pdf_band(x)`, `cdf_band(x)`, `mixing_band(theta)`, `band(statistic)`
+            and `posterior()`. Pass it to `plot` as `bands`.
+
+        Notes
+        -----
+        If the fit compressed its data, the compressed sample is what is resampled. An array of
+        over 2²¹ values was not copied and may be read again, so it must not have changed.
+        """
+        fitted = self._problem, self._settings, self.mixing, self._sample
+        return bootstrap_fit(*fitted, n_resamples, rng=rng, workers=workers, progress=progress)
+
+# %% ../../nbs/29_fit.ipynb #2907fb44
+SHOWN = 12  # atoms in the table of a notebook
+
+
+def as_html(fit: _Record, title: str, name: str) -> str:
+    """A line on the fit, a line on its gap, and a table of the heaviest atoms."""
+    state = "Converged" if fit.converged else "<b>Not converged</b>"
+    proof = "certified" if fit.certified else "from a search, not certified"
+    heaviest, rows = np.sort(np.argsort(-fit.weights, kind="stable")[:SHOWN]), ""
+    spacing = np.ptp(fit.atoms) / len(fit.atoms) or np.inf  # atoms far from 0 need more digits
+    digits = 4 + int(np.log10(max(np.abs(fit.atoms).max() / spacing, 1.0)))
+    for atom, weight in zip(fit.atoms[heaviest], fit.weights[heaviest], strict=True):
+        place = ", ".join(f"{value:.{digits}g}" for value in np.ravel(atom))
+        bar = f"background:#0072B2;height:0.7em;width:{8 * weight / fit.weights.max():.2f}em"
+        rows += f'<tr><td>{place}</td><td>{weight:.4g}</td><td><div style="{bar}"></div></td></tr>'
+    if hidden := len(fit.atoms) - len(heaviest):
+        rest = np.delete(fit.weights, heaviest).sum()
+        rows += f"<tr><td>{hidden} more</td><td>{rest:.4g}</td><td></td></tr>"
+    return (
+        f"<div><p><b>{title}</b>, {html.escape(repr(fit.family))}: {name} {getattr(fit, name):.10g}"
+        f"<br>{state} after {fit.n_iter} step{'s' * (fit.n_iter != 1)}, "
+        f'gap {fit.gap:.1e} ({proof})</p><table style="width:auto"><thead><tr><th>atom</th>'
+        f"<th>weight</th><th></th></tr></thead><tbody>{rows}</tbody></table></div>"
+    )
+
+# %% ../../nbs/29_fit.ipynb #0e983d45
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(_Inference):
+    """The result of `npmle` or `lse`. It cannot be changed, and can be pickled with its data.
+
+    Attributes
+    ----------
+    mixing : Mixing
+        The estimated distribution of θ.
+    objective : float
+        The criterion φ: ½∫f² − ∫f dFₙ for least squares, −∫log f dFₙ + ∫f for likelihood.
+    gap : float
+        An upper bound on (best loglik − loglik)/n, or for least squares on (φ − best φ)/|φ|.
+    certified, converged : bool
+        Whether `gap` is proven (up to rounding), and whether it is at most `tol`.
+    n_iter : int
+        The number of steps taken.
+    history : sequence
+        The start and the `n_iter` iterates, each with `mixing`, `objective` and `gap`.
+
+    Examples
+    --------
+    >>> import srmix_nb as sr
+    >>> fit = sr.npmle(sr.datasets.galaxies(), sr.Normal(sd=1.0))
+    >>> fit.cdf([15.0, 25.0]).round(2)
+    array([0.09, 0.92])
+    """
+
+    def plot(
+        self,
+        panel: str | None = None,
+        *,
+        ax: Any = None,
+        truth: Mapping[str, Callable[[Array], Any]] | None = None,
+        bands: FitBootstrap | None = None,
+    ) -> Figure:
+        """Draw the fit, and return the Matplotlib figure.
+
+        Parameters
+        ----------
+        panel : {"mixing", "density", "derivative", "cdf"}, optional
+            One panel only. By default, all that exist for the family.
+        ax : Axes or array of Axes, optional
+            Where to draw, one for each panel. By default, on a new figure.
+        truth : dict, optional
+            Known curves as functions, by panel: ``{"density": scipy.stats.expon.pdf}``.
+        bands : optional
+            The result of `bootstrap`, for pointwise 95% bands.
+        """
+        data = self._sample, self._is_compressed, self._problem.bounds
+        scene = Scene(self.mixing, self._mixture, *data, self.derivative)
+        return plot_fit(self.family, scene, panel, ax, truth, bands)
+
     def __repr__(self) -> str:
         name = "loglik" if self._problem.is_likelihood else "objective"
         atoms = f"{len(self.atoms)} atom{'s' * (len(self.atoms) > 1)}"
@@ -142,40 +277,6 @@ class Fit:
         return f"Fit({self.family!r}, {atoms}, {figures}{', not converged' * (not self.converged)})"
 
     def _repr_html_(self) -> str:
-        return as_html(self, self._problem.is_likelihood)
-
-# %% ../../nbs/29_fit.ipynb #efd8cf22
-def chunk_loglik(mu: Measure, chunk: Chunk) -> float:
-    logs = mix(log_pdf, chunk.x, mu, chunk.family)
-    return float(np.sum(logs if chunk.weight is None else chunk.weight * logs))
-
-# %% ../../nbs/29_fit.ipynb #c4e7ffcc
-SHOWN = 12  # atoms in the table of a notebook
-
-
-def as_html(fit: Fit, is_likelihood: bool) -> str:
-    """A line on the fit, a line on its gap, and a table of the heaviest atoms."""
-    kind, name = (
-        ("Maximum likelihood", "loglik") if is_likelihood else ("Least squares", "objective")
-    )
-    state = "converged" if fit.converged else "<b>not converged</b>"
-    proof = "certified" if fit.certified else "found by a search, not certified"
-    heaviest = np.sort(np.argsort(-fit.weights, kind="stable")[:SHOWN])
-    rows = [
-        "<tr><td>"
-        + ", ".join(f"{value:.6g}" for value in np.ravel(atom))
-        + f"</td><td>{weight:.4g}"
-        f'</td><td style="width:8em"><div style="background:#0072B2;height:0.7em;'
-        f'width:{100 * weight / fit.weights.max():.0f}%"></div></td></tr>'
-        for atom, weight in zip(fit.atoms[heaviest], fit.weights[heaviest], strict=True)
-    ]
-    if hidden := len(fit.atoms) - len(heaviest):
-        rest = np.delete(fit.weights, heaviest).sum()
-        rows.append(f"<tr><td>{hidden} more</td><td>{rest:.4g}</td><td></td></tr>")
-    return (
-        f"<div><p><b>{kind} fit</b> of {html.escape(repr(fit.family))}: "
-        f"{name} {getattr(fit, name):.10g}<br>{state} after {fit.n_iter} "
-        f"step{'s' * (fit.n_iter != 1)}, gap {fit.gap:.1e} ({proof})</p>"
-        '<table style="width:auto"><thead><tr><th>atom</th><th>weight</th><th></th></tr></thead>'
-        f"<tbody>{''.join(rows)}</tbody></table></div>"
-    )
+        if self._problem.is_likelihood:
+            return as_html(self, "Maximum likelihood", "loglik")
+        return as_html(self, "Least squares", "objective")
