@@ -5,6 +5,7 @@
 # %% ../../nbs/25_density.ipynb #469dbb9f
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,9 +23,9 @@ from ..numerics import CACHE, Array, blocks, sums_by
 from ..observations import Chunk, Observations
 
 # %% auto #0
-__all__ = ['Kernel', 'STRETCH', 'REFINEMENT', 'RULES', 'AGREEMENT', 'log_sum', 'log_pdf', 'log_cdf', 'mix', 'mean_loglik',
-           'chunk_loglik', 'total_loglik', 'Population', 'stand_ins', 'climb', 'leading_shape', 'checked_family',
-           'Mixture']
+__all__ = ['Kernel', 'STRETCH', 'REFINEMENT', 'RULES', 'AGREEMENT', 'MAX_DRAWS', 'log_sum', 'log_pdf', 'log_cdf', 'mix',
+           'mean_loglik', 'chunk_loglik', 'total_loglik', 'Population', 'stand_ins', 'climb', 'leading_shape',
+           'checked_family', 'Mixture']
 
 # %% ../../nbs/25_density.ipynb #63c3907b
 def log_sum(logs: Array) -> Array:
@@ -153,6 +154,9 @@ def checked_family(family: Any, atoms: Array) -> Family:
     return family
 
 # %% ../../nbs/25_density.ipynb #7e5d2673
+MAX_DRAWS = 10**9  # at once: 8 GB for the answer alone
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """The distribution of an observation, whose shape is `row_shape`, when θ follows `mu`.
@@ -192,8 +196,9 @@ class Mixture:
     def sample(self, size: Any = None, *, rng: Any = None) -> Any:
         """Random observations: first a parameter and an atom, then a value."""
         shape, generator = as_shape(size), as_generator(rng)
+        refuse(math.prod(shape) > MAX_DRAWS, f"size is over {MAX_DRAWS:.0e}", "Draw in batches.")
         family, shape = self._paired(shape, "size")
-        count = int(np.prod(shape))
+        count = math.prod(shape)
         if self.ladder is not None:
             family, shares = self.ladder[-1]
             family = family.take(generator.choice(len(shares), count, p=shares / shares.sum()))
@@ -207,7 +212,7 @@ class Mixture:
         n = len(self.family.parameter)
         cause = f"{name} gives rows in the shape {shape}, but family has {n} rows"
         refuse(shape[-1:] not in [(), (n,)], cause, f"Make the last axis {n} long.")
-        return self.family.take(np.tile(np.arange(n), int(np.prod(shape[:-1])))), shape or (n,)
+        return self.family.take(np.tile(np.arange(n), math.prod(shape[:-1]))), shape or (n,)
 
     def _evaluate(self, kernel: Kernel, x: ArrayLike, at_infinity: float) -> Any:
         points = as_floats(x, "x")

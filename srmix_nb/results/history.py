@@ -16,17 +16,31 @@ from ..problem import Problem
 from ..solver import Solution, on_data
 
 # %% auto #0
-__all__ = ['Iterate', 'History']
+__all__ = ['Iterate', 'measured', 'History']
 
-# %% ../../nbs/24_history.ipynb #fd500cde
+# %% ../../nbs/24_history.ipynb #6a7f1ab0
 class Iterate(NamedTuple):
-    """One step of a fit."""
+    """One step of a fit. `objective` and `gap` mean what they mean on a `Fit`."""
 
     mixing: Mixing
     objective: float
     gap: float
 
 
+def measured(problem: Problem, solution: Solution) -> Solution:
+    """The solution with the value and gap of every state taken on its last level."""
+    states = list(solution.states)
+    with np.errstate(all="ignore"):
+        search = problem.search(problem.criterion(solution.level.sample))
+        for at, (mu, *_) in enumerate(states[: solution.measured]):
+            if (value := search.criterion.value(mu)) == np.inf:  # it misses a row of this level
+                states[at] = State(mu, value, -np.inf, np.inf)
+            else:
+                state = State(mu, value, search.scan(mu).floor, np.inf)
+                states[at] = on_data(solution.level, search, state)
+    return solution._replace(states=states, measured=0)
+
+# %% ../../nbs/24_history.ipynb #1f0128e5
 class History(Sequence[Iterate]):
     """The iterates of a fit, from its start. Those of coarser levels are measured on first use."""
 
@@ -37,7 +51,7 @@ class History(Sequence[Iterate]):
         return len(self._solution.states)
 
     def __repr__(self) -> str:
-        return f"<History of {len(self)} iterates>"
+        return f"<History of {len(self)} iterate{'s' * (len(self) > 1)}>"
 
     @overload
     def __getitem__(self, index: int) -> Iterate: ...
@@ -46,16 +60,8 @@ class History(Sequence[Iterate]):
     def __getitem__(self, index: int | slice) -> Iterate | list[Iterate]:
         if isinstance(index, slice):
             return [self[at] for at in range(len(self))[index]]
-        if range(len(self))[index] < self._solution.measured:
-            self._measure()
-        mu, value, _, gap = self._solution.states[index]
-        return Iterate(Mixing(*mu), value + self._solution.constant, gap)
-
-    def _measure(self) -> None:
-        solution, states = self._solution, list(self._solution.states)
-        with np.errstate(all="ignore"):
-            search = self._problem.search(self._problem.criterion(solution.level.sample))
-            for at, (mu, *_) in enumerate(states[: solution.measured]):
-                state = State(mu, search.criterion.value(mu), search.scan(mu).floor, np.inf)
-                states[at] = on_data(solution.level, search, state)
-        self._solution = solution._replace(states=states, measured=0)
+        solution = self._solution
+        if range(len(self))[index] < solution.measured:
+            self._solution = solution = measured(self._problem, solution)
+        mu, value, _, gap = solution.states[index]
+        return Iterate(Mixing(*mu), value + solution.constant, gap)

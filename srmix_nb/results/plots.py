@@ -233,7 +233,8 @@ def derivative_panel(scene: Scene, ax: Axes, truth: Curve, band: Curve) -> None:
     humps = np.abs(slopes[np.searchsorted(at, between)]).max(axis=0)
     if len(humps) and 0 < 20 * (hump := np.median(humps)) < (top := np.abs(slopes).max()):
         unit = 10 ** np.floor(np.log10(max(hump, top * 1e-9)))
-        ax.set_yscale("asinh", linear_width=unit, subs=[])
+        ax.set_yscale("asinh", linear_width=unit)
+        ax.set_yticks([], minor=True)
         powers = unit * 10.0 ** np.arange(0, 11, 1 + (top > 1e6 * unit))
         ax.yaxis.set_ticks([0, *powers[powers <= slopes.max()], *-powers[powers <= -slopes.min()]])
     ax.axhline(0, color=DATA, lw=0.8)
