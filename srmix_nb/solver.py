@@ -18,9 +18,9 @@ from .algorithms.reduction import alternative_emphasis, simar, support_reduction
 from .algorithms.tuned import FINEST, cover, tuned
 from .algorithms.vertex import PATIENCE, State, Step, iterate
 from .compression.levels import Level, levels
-from .criteria.banded import WINDOW
+from .criteria.banded import WINDOW, BandedLikelihood
 from .criteria.base import LeastSquares, Likelihood
-from .inputs import as_count, as_number, check_choice
+from .inputs import as_count, as_number, check_choice, refuse
 from .mixing import Measure
 from .models import first_guess, paper_guess
 from .problem import Problem
@@ -28,7 +28,8 @@ from .progress import with_progress
 from .search.base import GridSearch, Search
 
 # %% auto #0
-__all__ = ['CREEPING', 'METHODS', 'SKETCH_TOL', 'Method', 'Settings', 'begin', 'search_for', 'Solution', 'on_data', 'solve']
+__all__ = ['CREEPING', 'METHODS', 'MAX_START', 'SKETCH_TOL', 'Method', 'Settings', 'begin', 'search_for', 'Solution', 'on_data',
+           'solve']
 
 # %% ../nbs/23_solver.ipynb #ceea2e58
 class Method(NamedTuple):
@@ -96,6 +97,9 @@ class Settings:
             )
 
 # %% ../nbs/23_solver.ipynb #36bdfdfd
+MAX_START = 5000  # atoms whose Hessian takes 200 MB
+
+
 def begin(
     problem: Problem, criterion: Likelihood | LeastSquares, method: str, mu: Measure | None
 ) -> Measure:
@@ -108,7 +112,11 @@ def begin(
     if mu is None:
         guess = first_guess if method == "auto" else paper_guess
         mu = guess(criterion.sample.family, criterion, problem.bounds)
-    mu = problem.allowed(mu)
+    mu, family = problem.allowed(mu), criterion.sample.family
+    if family.slides and not isinstance(criterion, BandedLikelihood):
+        cause = f"x or start calls for {len(mu.atoms)} atoms, too many to move together"
+        remedy = "Pass a start with fewer atoms, narrower bounds or a coarser grid."
+        refuse(len(mu.atoms) > MAX_START, f"{cause} (the limit is {MAX_START})", remedy)
     return cover(criterion, mu) if isinstance(criterion, Likelihood) else mu
 
 

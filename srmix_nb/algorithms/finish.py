@@ -5,6 +5,9 @@
 # %% ../../nbs/11_joint_newton.ipynb #9bc595f7
 from __future__ import annotations
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from .gridless import Motion, motion
@@ -14,11 +17,11 @@ from ..mixing import Measure
 from ..numerics import Array, Bounds, Indices, Mask, newton_step, no_higher
 
 # %% auto #0
-__all__ = ['POLISH_STEPS', 'POLISH_HALVINGS', 'TWINS', 'joint_hessian', 'is_held', 'joint_step', 'moved', 'unrest', 'polish',
-           'neighbours', 'merge_twins']
+__all__ = ['LEAST_HUMP', 'POLISH_STEPS', 'ATTEMPTS', 'NEAR', 'TWINS', 'joint_hessian', 'is_held', 'joint_step', 'moved',
+           'Position', 'advance', 'polish', 'unlikeness', 'neighbours', 'merge_twins']
 
 # %% ../../nbs/11_joint_newton.ipynb #108245e6
-def joint_hessian(here: Motion, weights: Array) -> Array:
+def joint_hessian(here: Motion, weights: Array, damping: float = 0.0) -> Array:
     """The Hessian in weights and moments, with negative bends turned positive."""
     p, k, _ = here.bend.shape
     bend = np.abs(here.bend)
@@ -27,6 +30,7 @@ def joint_hessian(here: Motion, weights: Array) -> Array:
         bend = (axes * np.abs(sizes)[:, None]) @ axes.transpose(0, 2, 1)
     hessian, at = here.gram.copy(), np.arange(p, p + p * k).reshape(p, k)
     hessian[at[:, :, None], at[:, None, :]] += bend / weights[:, None, None]
+    hessian[at, at] += damping * here.gram[at, at]
     return hessian
 
 
@@ -38,11 +42,17 @@ def is_held(here: Motion, mu: Measure, bounds: Bounds) -> Mask:
 
 
 def joint_step(
-    here: Motion, mu: Measure, bounds: Bounds, keeps_mass: bool, *, deleting: bool = True
+    here: Motion,
+    mu: Measure,
+    bounds: Bounds,
+    keeps_mass: bool,
+    *,
+    deleting: bool = True,
+    damping: float = 0.0,
 ) -> Array:
     """The Newton change of weights and moments. Atoms of negative weight are deleted."""
     p, k, _ = here.bend.shape
-    points, hessian = mu.atoms.reshape(p, k), joint_hessian(here, mu.weights)
+    points, hessian = mu.atoms.reshape(p, k), joint_hessian(here, mu.weights, damping)
     held, pinned, step = is_held(here, mu, bounds), np.zeros((p, k)), np.zeros(p + p * k)
 
     def minimise(kept: Mask, _: Array) -> Array:
@@ -78,48 +88,95 @@ def moved(mu: Measure, step: Array, bounds: Bounds) -> Measure:
     return Measure(np.minimum(np.maximum(atoms, bounds[0]), bounds[1]), weights[kept])
 
 # %% ../../nbs/11_joint_newton.ipynb #baf5cd37
+LEAST_HUMP = 1e-3  # a tilt counts as a slope of at least this share of its size
+
+
+class Position(NamedTuple):
+    """A measure, its derivatives, and roughly the gap that is due to its atoms being misplaced."""
+
+    mu: Measure
+    here: Motion
+    unrest: float
+
+    @classmethod
+    def of(cls, criterion: Criterion, mu: Measure, bounds: Bounds) -> Position:
+        here, p = motion(criterion, mu), len(mu.atoms)
+        if here.value == np.inf:
+            return cls(mu, here, np.inf)
+        slopes = here.gradient[:p] - criterion.keeps_mass * (mu.weights @ here.gradient[:p])
+        tilts = np.abs(here.gradient[p:]) * ~is_held(here, mu, bounds).ravel()
+        sizes, bends = here.gram.diagonal(), np.abs(here.bend.diagonal(0, 1, 2)).ravel()
+        # A tilt t makes D dip by about t²/bend, but within the length on which f_θ changes.
+        lengths = np.sqrt(sizes[:p].repeat(len(tilts) // p) / np.maximum(sizes[p:], 1e-300))
+        runs = np.maximum(np.minimum(tilts / (bends + 1e-300), lengths), LEAST_HUMP * lengths)
+        return cls(
+            mu, here, criterion.gap(-max(np.abs(slopes).max(), (tilts * runs).max()), here.value)
+        )
+
+    def beats(self, other: Position) -> bool:
+        """Whether φ is lower here, or, if rounding hides the difference, the unrest."""
+        if not no_higher(self.here.value, other.here.value):
+            return False
+        return self.unrest < 0.9 * other.unrest or not no_higher(other.here.value, self.here.value)
+
+
 POLISH_STEPS = 25  # if Newton has not arrived by then, a fresh scan is the better investment
-POLISH_HALVINGS = 12  # a shorter step means that the quadratic model is no guide here
+ATTEMPTS = 12  # at one step; after so many failures the quadratic model is no guide here
+NEAR = 1e-4  # below this unrest, the calmest position is worth more than the lowest
 
 
-def unrest(criterion: Criterion, here: Motion, mu: Measure, bounds: Bounds) -> float:
-    """Roughly the gap that is due to the present atoms not being in their best places."""
-    p = len(mu.atoms)
-    slopes = here.gradient[:p] - criterion.keeps_mass * (mu.weights @ here.gradient[:p])
-    tilts = np.abs(here.gradient[p:]) * ~is_held(here, mu, bounds).ravel()
-    sizes = here.gram.diagonal()
-    # The distance over which f_θ changes by its own size turns a tilt into a slope.
-    lengths = np.sqrt(np.repeat(sizes[:p], len(tilts) // p) / np.maximum(sizes[p:], 1e-300))
-    worst = max(np.abs(slopes).max(), 1e-3 * (tilts * lengths).max())
-    return criterion.gap(-worst, here.value)
+def advance(
+    criterion: Criterion, now: Position, bounds: Bounds, caution: float
+) -> tuple[Position, float]:
+    """A better position, or `now` if none is found; and the caution for the next step."""
+    mu, here, unrest = now
+    for failures in range(ATTEMPTS):
+        newton = partial(
+            joint_step, here, mu, bounds, criterion.keeps_mass, damping=caution * unrest
+        )
+        step = newton()
+        if not here.gradient @ step < 0 and (mu.weights + step[: len(mu.atoms)]).min() <= 0:
+            step = newton(deleting=False)
+        trial = moved(mu, step / 2 ** max(failures - 2, 0), bounds)
+        if len(trial.atoms):
+            there = Position.of(criterion, trial, bounds)
+            if there.beats(now):
+                is_easy = not failures and there.unrest < unrest
+                return there, caution / 10 if is_easy else max(caution, 1.0)
+            if failures > 2 and no_higher(there.here.value, here.value):
+                break  # even a short step changes nothing that can be measured
+        caution = max(10 * caution, 1.0)
+    return now, caution
 
 
 def polish(criterion: Criterion, mu: Measure, bounds: Bounds, accuracy: float) -> Measure:
     """Take joint Newton steps until the atoms are at rest, or no step helps."""
-    here = motion(criterion, mu)
-    left = unrest(criterion, here, mu, bounds)
+    calmest = now = Position.of(criterion, mu, bounds)
+    caution = 0.0
     for _ in range(POLISH_STEPS):
-        if not accuracy < left < np.inf or here.value == np.inf:
+        if not accuracy < now.unrest < np.inf:
             break
-        step = joint_step(here, mu, bounds, criterion.keeps_mass)
-        if not here.gradient @ step < 0 and (mu.weights + step[: len(mu.atoms)]).min() <= 0:
-            step = joint_step(here, mu, bounds, criterion.keeps_mass, deleting=False)
-        for halvings in range(POLISH_HALVINGS):
-            trial = moved(mu, step / 2**halvings, bounds)
-            if len(trial.atoms) and no_higher(
-                (there := motion(criterion, trial)).value, here.value
-            ):
-                break
-        else:
+        before, (now, caution) = now, advance(criterion, now, bounds, caution)
+        if now is before:
             break
-        trial_left = unrest(criterion, there, trial, bounds)
-        if no_higher(here.value, there.value) and not trial_left < 0.9 * left:
-            break  # φ cannot tell the two apart, and the gradient is no smaller
-        mu, here, left = trial, there, trial_left
-    return mu.tidy()
+        if now.unrest < calmest.unrest or calmest.unrest > NEAR:
+            calmest = now
+    mu, p = calmest.mu.tidy(), len(calmest.mu.atoms)
+    has_twins = np.count_nonzero(unlikeness(calmest.here.gram[:p, :p]) < TWINS) > p
+    if has_twins and (merged := merge_twins(criterion, mu)) is not mu:
+        return (
+            polish(criterion, merged, bounds, accuracy) if criterion.value(merged) < np.inf else mu
+        )
+    return mu
 
 # %% ../../nbs/11_joint_newton.ipynb #415b3c75
-TWINS = 1e-6  # two directions whose correlation is this near to 1 are one atom in two places
+TWINS = 1e-7  # two directions whose correlation is this near to 1 are one atom in two places
+
+
+def unlikeness(hessian: Array) -> Array:
+    """One less the correlation of each pair of atoms, as the criterion sees them."""
+    sizes = np.sqrt(hessian.diagonal()) + 1e-150
+    return np.asarray(1 - hessian / sizes / sizes[:, None])
 
 
 def neighbours(mu: Measure, unlike: Array) -> tuple[Indices, Indices]:
@@ -135,8 +192,7 @@ def neighbours(mu: Measure, unlike: Array) -> tuple[Indices, Indices]:
 def merge_twins(criterion: Criterion, mu: Measure, alike: float = TWINS) -> Measure:
     """Replace neighbours by their centre of mass, if D has no hump between them."""
     _, derivative, hessian = criterion.expand(mu)
-    sizes = np.sqrt(hessian.diagonal()) + 1e-150
-    unlike = 1 - hessian / sizes / sizes[:, None]
+    unlike = unlikeness(hessian)
     first, second = neighbours(mu, unlike)
     close = unlike[first, second] < alike
     if not close.any():

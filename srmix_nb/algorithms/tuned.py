@@ -18,8 +18,8 @@ from ..numerics import Array, Bounds, blocks, no_higher, nonnegative_newton
 from ..search.base import Scan, Search
 
 # %% auto #0
-__all__ = ['STARVED', 'COVER_BATCH', 'SEEDING_STEPS', 'MASS_PRICE', 'ALIKE', 'FINEST', 'SPARE_VERTICES', 'cover', 'seed',
-           'reweigh', 'improve', 'tuned']
+__all__ = ['STARVED', 'COVER_BATCH', 'SEEDING_STEPS', 'MASS_PRICE', 'ALIKE', 'FINEST', 'MAX_COUPLED', 'SPARE_VERTICES', 'cover',
+           'seed', 'reweigh', 'improve', 'tuned']
 
 # %% ../../nbs/12_tuned_step.ipynb #65750f8b
 STARVED = 1e-30  # a scaled density from which not even seeding recovers in one step
@@ -82,13 +82,17 @@ def _many_deletions(criterion: NormalLeastSquares, mu: Measure) -> Measure:
 # %% ../../nbs/12_tuned_step.ipynb #8bf38080
 ALIKE = 0.1  # atoms less correlated than 0.9 are never tried as one
 FINEST = 1e-13  # a gap below this is rounding error
+MAX_COUPLED = 1000  # atoms that one dense Newton step handles within about a second
 SPARE_VERTICES = 16  # a pass may double the number of atoms, and add this many more
 
 
 @singledispatch
 def improve(criterion: Criterion, mu: Measure, scan: Scan, bounds: Bounds | None) -> Measure:
     """Admit the vertices of a scan, reweigh, and if the atoms may slide, merge and polish them."""
-    vertices, slopes = (part[: len(mu.atoms) + SPARE_VERTICES] for part in scan[:2])
+    if len(mu.atoms) >= MAX_COUPLED:  # no room for a vertex, unless some atoms can go
+        return reweigh(criterion, mu)
+    room = min(len(mu.atoms) + SPARE_VERTICES, MAX_COUPLED - len(mu.atoms))
+    vertices, slopes = scan.vertices[:room], scan.slopes[:room]
     gap = criterion.gap(slopes[0], criterion.value(mu))
     if isinstance(criterion, Likelihood) and slopes[0] < -1:
         mu = seed(criterion, mu, vertices[slopes < -1])

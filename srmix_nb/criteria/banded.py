@@ -21,11 +21,12 @@ from ..search.base import Scan
 from ..search.smooth import REACH
 
 # %% auto #0
-__all__ = ['WINDOW', 'BAND_ROWS', 'FAINT', 'TOGETHER', 'MARGIN', 'BandedLikelihood', 'sweep']
+__all__ = ['WINDOW', 'BAND_ROWS', 'CANCELLED', 'FAINT', 'TOGETHER', 'MARGIN', 'BandedLikelihood', 'sweep']
 
 # %% ../../nbs/16_wide_data.ipynb #5790617d
 WINDOW = 48  # atoms that are moved together; with no more than this, nothing is worth skipping
 BAND_ROWS = 256, 2048  # the fewest and the most rows that share a tile
+CANCELLED = 1e-13  # a smaller share of a density, left by a subtraction, may be rounding error
 FAINT = 1e-6  # below this, a density could be changed by the terms beyond its REACH
 
 
@@ -76,7 +77,8 @@ class BandedLikelihood(Likelihood):
     def part(self, rows: Indices, inside: Measure, density: Array) -> Likelihood:
         """The criterion of some rows as a function of some atoms; the rest of `density` is held."""
         part = Likelihood(self.sample.take(rows), self.best[rows])
-        part.background = np.maximum(density[rows] - part.density(inside._replace()), 0)
+        rest = density[rows] - part.density(Measure(*inside))  # a copy, which is not remembered
+        part.background = np.where(rest > CANCELLED * density[rows], rest, 0)
         return part
 
     def expand(self, mu: Measure) -> Expansion:
@@ -148,8 +150,7 @@ def sweep(criterion: BandedLikelihood, mu: Measure, scan: Scan, bounds: Bounds |
         inside = plain(window, inside, part, bounds and (low, high))
         density[rows] = window.density(inside)
         mu = mu.take(np.r_[:start, stop : len(mu.atoms)]).joined(*inside)
-    seen = np.searchsorted(t := criterion.chart(mu.atoms), last) - np.searchsorted(t, first)
-    if seen.max() > WINDOW and len(mu.atoms) <= TOGETHER and scan.floor > -0.01:
+    if len(mu.atoms) <= TOGETHER and scan.floor > -0.01:
         accuracy = max(10 * FINEST, scan.floor**2)
         return reweigh(criterion, mu) if bounds is None else polish(criterion, mu, bounds, accuracy)
     return mu
