@@ -28,6 +28,7 @@ def examples() -> Iterator[Example]:
     """The convex density of the paper's §6, and the deconvolution of its §7."""
     from scipy import stats  # slow to import, and not needed for --help
 
+    truth: dict[str, Callable[[Any], Any]]
     x = np.random.default_rng(0).exponential(size=N)
     truth = {"mixing": stats.gamma(3).cdf, "density": stats.expon.pdf, "cdf": stats.expon.cdf}
     title = f"A convex density by least squares: {N} standard exponential values"

@@ -57,7 +57,7 @@ class Window(NamedTuple):
             small = max(first, 1.0) if is_count else quantiles(mu.take(values > 0), TAIL)
             if last > LOG_RATIO * small:
                 shift = 1.0 if is_count else small * (values[0] == 0)
-                return cls(values[0] / 1.5, min(values[-1] * 1.5, limits[1]), shift)
+                return cls(max(values[0] / 1.5, limits[0]), min(values[-1] * 1.5, limits[1]), shift)
         reach = FENCE * max(last - first, 10.0 * is_count) or np.inf  # ten counts cost no room
         low, high = values[(values >= first - reach) & (values <= last + reach)][[0, -1]]
         margin = 0.05 * (high - low) or (1.0 if is_count else abs(high) / 2 or 0.5)
@@ -103,30 +103,35 @@ class Scene:
         return Measure(*self.sample.sorted()[:2])
 
     @cached_property
-    def typical(self) -> Sample:
-        """Rows drawn from the fit, or from the data if the family cannot draw."""
+    def typical(self) -> tuple[Sample, bool]:
+        """Some rows, and whether they were drawn from the fit and not from the data."""
         rng, (x, shares, family) = np.random.default_rng(0), self.sample
         rows = rng.choice(len(x), POINTS, p=shares / shares.sum())
-        family, x = family.take(rows), x[rows]
+        family, theta = family.take(rows), self.mixing.sample(POINTS, rng=rng)
         with suppress(NotImplementedError):
-            x = family.draw(self.mixing.sample(POINTS, rng=rng), rng)
-        return Sample.of(x, family)
+            return Sample.of(family.draw(theta, rng), family), True
+        return Sample.of(x[rows], family), False
+
+    @cached_property
+    def is_count(self) -> bool:
+        """Whether x is a whole number. If the family cannot show us, the data must."""
+        x, _, family = self.sample
+        return family.discrete or (not self.typical[1] and np.array_equal(x, x.round()))
 
     @cached_property
     def x_window(self) -> Window:
-        family, few = self.sample.family, quantiles(self.data, np.linspace(0, 1, 10 * POINTS))
-        pooled = Measure(self.typical.x, self.typical.shares).joined(few, 1 / len(few))
-        lowest = 0.0 if min(family.domain[0], pooled.atoms[0]) >= 0 else -np.inf
-        return Window.around(pooled, (lowest, np.inf), family.discrete)
+        (x, shares, family), is_drawn = self.typical
+        few = quantiles(self.data, np.linspace(0, 1, 10 * POINTS))
+        limits = 0.0 if min(family.domain[0], few[0]) >= 0 else -np.inf, np.inf
+        if not is_drawn and few[0] < few[-1]:  # the density may be undefined beyond the data
+            limits = few[0], few[-1]
+        return Window.around(Measure(x, shares).joined(few, 1 / len(few)), limits, self.is_count)
 
     @cached_property
     def theta_window(self) -> Window:
-        x, _, family = self.typical
-        try:
-            peaks = np.clip(family.peak(x), *self.bounds)
-        except NotImplementedError:
-            peaks = np.linspace(self.bounds[0], self.bounds[1], POINTS)
-        return Window.around(self.mixture.mu.joined(peaks, 1 / POINTS), family.domain)
+        x, shares, family = self.typical[0]
+        peaks = np.clip(family.peak(x), *self.bounds)
+        return Window.around(self.mixture.mu.joined(peaks, shares), family.domain)
 
     @cached_property
     def x_points(self) -> Array:
@@ -134,7 +139,7 @@ class Scene:
         crowded = quantiles(self.data, np.linspace(0, 1, POINTS // 3))
         atoms = self.mixing.atoms[:POINTS]
         points = self.x_window.points(POINTS, crowded, atoms, np.nextafter(atoms, np.inf))
-        return np.unique(points.round()) if self.sample.family.discrete else points
+        return np.unique(points.round()) if self.is_count else points
 
 # %% ../../nbs/28_plots.ipynb #a9a11153
 FIT, TRUTH, DATA = "#0072B2", "#D55E00", "#A6A6A6"  # blue, vermilion and grey
@@ -171,7 +176,7 @@ BARS = 60  # more than this are too thin to read
 
 def bin_edges(scene: Scene) -> Array:
     """Edges that give each bar several points, and never cut a count or a stretch in two."""
-    window, x, is_count = scene.x_window, scene.data.atoms, scene.sample.family.discrete
+    window, x, is_count = scene.x_window, scene.data.atoms, scene.is_count
     seen = np.count_nonzero((x >= window.low) & (x <= window.high))
     count = int(np.clip(seen / 8 if scene.is_compressed else 2.5 * seen**0.5, 6, BARS))
     if window.shift is not None:
@@ -187,7 +192,7 @@ def density_panel(scene: Scene, ax: Axes, truth: Curve, band: Curve) -> None:
     (low, high, shift), at, edges = scene.x_window, scene.x_points, bin_edges(scene)
     below = np.append(0.0, np.cumsum(scene.data.weights))[np.searchsorted(scene.data.atoms, edges)]
     widths = np.diff(edges if shift is None else np.log(edges + shift))
-    factor, is_count = 1.0 if shift is None else at + shift, scene.sample.family.discrete
+    factor, is_count = 1.0 if shift is None else at + shift, scene.is_count
     heights, fitted = np.diff(below) / widths, scene.mixture.pdf(at) * factor
     if has_dots := is_count and widths[0] == 1:
         ax.bar(edges[1:] - 0.5, heights, color=DATA, alpha=0.6, label="data")
@@ -205,7 +210,7 @@ def density_panel(scene: Scene, ax: Axes, truth: Curve, band: Curve) -> None:
 # %% ../../nbs/28_plots.ipynb #01a3159b
 def cdf_panel(scene: Scene, ax: Axes, truth: Curve, band: Curve) -> None:
     window, at, (x, shares) = scene.x_window, scene.x_points, scene.data
-    heights, step = np.append(0.0, np.cumsum(shares)), scene.sample.family.discrete
+    heights, step = np.append(0.0, np.cumsum(shares)), scene.is_count
     if scene.is_compressed:
         ax.plot(x, heights[1:] - shares / 2, color=DATA, lw=3, label="data")
     else:
