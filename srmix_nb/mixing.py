@@ -47,7 +47,7 @@ class Measure(NamedTuple):
         """The multiple of this measure that has mass 1."""
         return Measure(self.atoms, self.weights / self.weights.sum())
 
-# %% ../nbs/01_mixtures.ipynb #31b3bc92
+# %% ../nbs/01_mixtures.ipynb #980c5fec
 MASS_SLACK = 1e-3  # weights copied from a printed table miss 1 by about this much
 
 
@@ -83,8 +83,10 @@ class Mixing:
         finite = np.isfinite(points).reshape(len(points), -1).all(axis=1)
         refuse(~finite, "atoms is NaN or infinite", "Pass finite values.")
         refuse(~(masses >= 0), "weights is negative or NaN", "Pass probabilities.")
-        mass = masses.sum()
-        refuse(abs(mass - 1) > MASS_SLACK, f"weights sum to {mass:g}, not 1", "Divide by the sum.")
+        with np.errstate(over="ignore"):
+            mass = masses.sum()
+        is_off = abs(mass - 1) > MASS_SLACK + ROUNDING  # so that three times 0.333 passes
+        refuse(is_off, f"weights sum to {mass:g}, not 1", "Divide by the sum.")
         measure = Measure(points, masses).tidy()
         if abs(mass - 1) > ROUNDING:  # a stored fit comes back bit for bit
             measure = measure.normalised()

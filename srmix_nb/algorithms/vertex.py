@@ -17,13 +17,14 @@ from ..numerics import EPSILON, Array, no_higher, nonnegative_newton
 from ..search.base import Scan, Search
 
 # %% auto #0
-__all__ = ['Step', 'PATIENCE', 'State', 'iterate', 'line_search', 'point_mass', 'fedorov_wynn', 'vertex_exchange',
-           'intra_simplex', 'step_to_boundary', 'mallet', 'em']
+__all__ = ['Step', 'PATIENCE', 'NARROWER', 'LENGTH_TOL', 'STIFFNESS', 'State', 'iterate', 'line_search', 'point_mass',
+           'fedorov_wynn', 'vertex_exchange', 'intra_simplex', 'step_to_boundary', 'mallet', 'em']
 
-# %% ../../nbs/05_vertex_directions.ipynb #29aa063a
+# %% ../../nbs/05_vertex_directions.ipynb #d9e0dbc8
 Step = Callable[[Search, Measure, Scan], Measure]
 
 PATIENCE = 4  # steps without any gain, after which rounding has had the last word
+NARROWER = 0.99  # a gap must shrink by this factor to count as a gain, and not as jitter
 
 
 class State(NamedTuple):
@@ -44,14 +45,17 @@ def iterate(
         scan, value = search.scan(mu), search.criterion.value(mu)
         gap = search.criterion.gap(scan.floor, value)
         yield State(mu, value, scan.floor, gap)
-        gained = gap < 0.99 * lowest_gap or not no_higher(lowest_value, value)
+        gained = gap < NARROWER * lowest_gap or not no_higher(lowest_value, value)
         lowest_value, lowest_gap = min(value, lowest_value), min(gap, lowest_gap)
         idle = 0 if gained else idle + 1
         if gap <= tol or taken == max_iter or idle == patience or not len(scan.vertices):
             return
         mu = step(search, mu, scan)
 
-# %% ../../nbs/05_vertex_directions.ipynb #d9e0dbc8
+# %% ../../nbs/05_vertex_directions.ipynb #3c98c8ee
+LENGTH_TOL = 1e-8  # relative error of a step's length; the gain that is lost is its square
+
+
 def line_search(criterion: Criterion, mu: Measure, change: Array) -> Measure:
     """The best of the measures with weights `mu.weights` + t `change`, for t from 0 to 1."""
 
@@ -66,7 +70,9 @@ def line_search(criterion: Criterion, mu: Measure, change: Array) -> Measure:
 
     if rate(0) >= 0:
         return mu
-    return at(1 if rate(1) <= 0 else brentq(rate, 0, 1, xtol=EPSILON**2, rtol=1e-8, disp=False))
+    if rate(1) <= 0:
+        return at(1)
+    return at(brentq(rate, 0, 1, xtol=EPSILON**2, rtol=LENGTH_TOL, disp=False))
 
 
 def point_mass(mu: Measure, theta: Array) -> Array:
@@ -79,7 +85,7 @@ def fedorov_wynn(search: Search, mu: Measure, scan: Scan) -> Measure:
     mu = mu.joined(scan.vertices[:1])
     return line_search(search.criterion, mu, point_mass(mu, scan.vertices[0]) - mu.weights).tidy()
 
-
+# %% ../../nbs/05_vertex_directions.ipynb #f5e52b2b
 def vertex_exchange(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Hand weight from the least useful atom to the steepest vertex."""
     worst = np.argmax(search.criterion.derivative(mu.atoms, mu))
@@ -88,7 +94,10 @@ def vertex_exchange(search: Search, mu: Measure, scan: Scan) -> Measure:
     change = gift * (point_mass(mu, scan.vertices[0]) - point_mass(mu, giver))
     return line_search(search.criterion, mu, change).tidy()
 
-# %% ../../nbs/05_vertex_directions.ipynb #3c98c8ee
+# %% ../../nbs/05_vertex_directions.ipynb #910f9abc
+STIFFNESS = 1e4  # of the penalty on a change of mass: dominant, yet it costs only four digits
+
+
 def intra_simplex(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Take the best convex combination of the iterate and all the local minima of the slope."""
     criterion, mu = search.criterion, mu.joined(scan.vertices)
@@ -97,9 +106,8 @@ def intra_simplex(search: Search, mu: Measure, scan: Scan) -> Measure:
     for _ in range(NEWTON_STEPS):
         value, gradient, hessian = criterion.expand(mu)
         gradient, hessian = corners @ gradient, corners @ hessian @ corners.T
-        gradient -= shares @ gradient
-        # Charging for a change of mass, at a price that the step above resets, keeps it near 1.
-        target = nonnegative_newton(hessian + 1e4 * hessian[0, 0], gradient, shares)
+        gradient -= shares @ gradient  # derivatives become slopes
+        target = nonnegative_newton(hessian + STIFFNESS * hessian[0, 0], gradient, shares)
         change = target / target.sum() - shares
         for length in 0.5 ** np.arange(HALVINGS):
             trial = Measure(mu.atoms, (shares + length * change) @ corners)
@@ -110,7 +118,7 @@ def intra_simplex(search: Search, mu: Measure, scan: Scan) -> Measure:
             break
     return mu.tidy()
 
-# %% ../../nbs/05_vertex_directions.ipynb #d81d9a1d
+# %% ../../nbs/05_vertex_directions.ipynb #01719b09
 def step_to_boundary(weights: Array, change: Array) -> tuple[Array, Array]:
     """Follow `change` until a weight reaches 0. Give the weights there, and each one's stop."""
     stops = np.full(len(weights), np.inf)
@@ -125,12 +133,14 @@ def mallet(search: Search, mu: Measure, scan: Scan) -> Measure:
     criterion, mu = search.criterion, fedorov_wynn(search, mu, scan)
     assert isinstance(criterion, Likelihood)
     while len(mu.atoms) > criterion.sample.distinct():
-        invisible = np.linalg.svd(criterion.table(mu.atoms, slice(None)))[0][:, -1]
+        table = criterion.table(mu.atoms, slice(None))
+        is_tall = len(table) > table.shape[1]  # else the full decomposition would hold n² numbers
+        invisible = np.linalg.svd(table, full_matrices=is_tall)[0][:, -1]
         change = invisible if invisible.sum() <= 0 else -invisible
         mu = Measure(mu.atoms, step_to_boundary(mu.weights, change)[0]).tidy().normalised()
     return mu
 
-
+# %% ../../nbs/05_vertex_directions.ipynb #7bd07b52
 def em(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Give each atom its average posterior probability. No atom is added or moved."""
     return Measure(mu.atoms, mu.weights * (1 - search.criterion.derivative(mu.atoms, mu)))

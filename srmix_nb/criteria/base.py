@@ -113,7 +113,7 @@ class LeastSquares(Criterion):
     def gap(self, floor: float, value: float) -> float:
         return max(0.0, -floor) / abs(value) if value and np.isfinite(floor) else np.inf
 
-
+# %% ../../nbs/03_criteria.ipynb #e77f4583
 class NormalLeastSquares(LeastSquares):
     """Least squares for normal densities with one sd."""
 
