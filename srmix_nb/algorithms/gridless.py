@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .reduction import reduce_support
+from .reduction import minimise_over
 from srmix_nb.criteria.base import (
     HALVINGS,
     TINY,
@@ -27,7 +27,7 @@ from ..search.base import Scan, Search
 # %% auto #0
 __all__ = ['FALSI_STEPS', 'FALSI_TOL', 'Motion', 'motion', 'least_squares_motion', 'regula_falsi', 'steepest_descent']
 
-# %% ../../nbs/09_leaving_the_grid.ipynb #9aba60da
+# %% ../../nbs/09_leaving_the_grid.ipynb #6e15c0fa
 class Motion(NamedTuple):
     """What is needed to move p atoms of k coordinates. D stands for θ ↦ D(f_θ; f)."""
 
@@ -42,7 +42,7 @@ def motion(criterion: Criterion, mu: Measure) -> Motion:
     """Differentiate φ in the weights and the positions of the atoms."""
     raise NotImplementedError(f"{type(criterion).__name__} cannot move atoms")
 
-
+# %% ../../nbs/09_leaving_the_grid.ipynb #64c06c3d
 @motion.register
 def _likelihood(criterion: Likelihood, mu: Measure) -> Motion:
     (x, shares, family), p = criterion.sample, len(mu.atoms)
@@ -64,7 +64,7 @@ def _likelihood(criterion: Likelihood, mu: Measure) -> Motion:
     sums[:p] += 1
     return Motion(float(value), sums, gram, bend.reshape(p, 1, 1))
 
-# %% ../../nbs/09_leaving_the_grid.ipynb #77031c26
+# %% ../../nbs/09_leaving_the_grid.ipynb #f736c9b9
 def least_squares_motion(mu: Measure, inner: list[Array], means: list[Array]) -> Motion:
     """Assemble from ∫f_a f_b with its derivatives in a, aa and ab, and ∫f_a dFₙ with its two."""
     plain, by_a, by_aa, by_ab = inner
@@ -73,7 +73,7 @@ def least_squares_motion(mu: Measure, inner: list[Array], means: list[Array]) ->
     gram = np.vstack([np.hstack([plain, by_a.T]), np.hstack([by_a, by_ab])])
     return Motion(value, np.append(derivative, tilt), gram, bend.reshape(-1, 1, 1))
 
-
+# %% ../../nbs/09_leaving_the_grid.ipynb #7547fbd2
 @motion.register
 def _triangles(criterion: TriangularLeastSquares, mu: Measure) -> Motion:
     a, b = mu.atoms[:, None], mu.atoms
@@ -97,7 +97,7 @@ def _normals(criterion: NormalLeastSquares, mu: Measure) -> Motion:
     by_aa = plain * (pull**2 - precision)
     return least_squares_motion(mu, [plain, plain * pull, by_aa, -by_aa], list(means))
 
-# %% ../../nbs/09_leaving_the_grid.ipynb #6e15c0fa
+# %% ../../nbs/09_leaving_the_grid.ipynb #a2f331db
 FALSI_STEPS = 30  # a rough line search is all that steepest descent can use
 FALSI_TOL = 1e-3  # of the rate at the start
 
@@ -117,7 +117,7 @@ def regula_falsi(rate: Callable[[float], float], high: float) -> float:
             high, rate_high, rate_low, moved = middle, found, rate_low / (1 + (moved > 0)), 1
     return middle
 
-
+# %% ../../nbs/09_leaving_the_grid.ipynb #7f456538
 def steepest_descent(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Slide the atoms against the gradient with their weights fixed; then renew the weights."""
     assert search.bounds is not None
@@ -126,7 +126,7 @@ def steepest_descent(search: Search, mu: Measure, scan: Scan) -> Measure:
     heading = -mu.weights * here.gradient[p:]
     heading[np.where(heading < 0, mu.atoms <= low, mu.atoms >= high)] = 0
     if not heading.any():
-        return reduce_support(criterion, mu)
+        return minimise_over(criterion, mu)
     heading /= np.linalg.norm(heading)
 
     def at(length: float) -> Measure:
@@ -142,6 +142,6 @@ def steepest_descent(search: Search, mu: Measure, scan: Scan) -> Measure:
         if criterion.value(at(length)) < np.inf:
             length = regula_falsi(rate, length)
             if no_higher(criterion.value(at(length)), here.value):
-                return reduce_support(criterion, at(length).tidy())
+                return minimise_over(criterion, at(length).tidy())
         length /= 2
     return mu

@@ -17,9 +17,10 @@ from ..numerics import Array, Mask, no_higher
 from ..search.base import Scan, Search
 
 # %% auto #0
-__all__ = ['Minimiser', 'deletions', 'after_deletions', 'reduce_support', 'support_reduction', 'simar', 'alternative_emphasis']
+__all__ = ['Minimiser', 'deletions', 'after_deletions', 'reduce_support', 'support_reduction', 'minimise_over', 'simar',
+           'alternative_emphasis']
 
-# %% ../../nbs/06_support_reduction.ipynb #ee70a2fe
+# %% ../../nbs/06_support_reduction.ipynb #32e1fa2a
 Minimiser = Callable[[Mask, Array], Array]  # (atoms kept, current weights) → best kept weights
 
 
@@ -37,7 +38,7 @@ def deletions(weights: Array, minimise: Minimiser) -> Iterator[tuple[Array, Arra
         kept &= stops > stops.min()
         yield target, weights
 
-
+# %% ../../nbs/06_support_reduction.ipynb #32877ce2
 def after_deletions(weights: Array, minimise: Minimiser) -> Array:
     """The weights at which the deletions end."""
     return deque(deletions(weights, minimise), maxlen=1)[0][1]
@@ -51,22 +52,29 @@ def reduce_support(criterion: Criterion, mu: Measure) -> Measure:
 
     return Measure(mu.atoms, after_deletions(mu.weights, minimise)).tidy()
 
-# %% ../../nbs/06_support_reduction.ipynb #ad049857
+# %% ../../nbs/06_support_reduction.ipynb #b29ea2b5
 def support_reduction(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Add the most promising vertex, and reduce the support."""
     return reduce_support(search.criterion, mu.joined(scan.vertices[:1]))
 
-
-def simar(search: Search, mu: Measure, scan: Scan) -> Measure:
-    """As support reduction, but put deleted atoms back for as long as that helps."""
-    criterion, offered = search.criterion, mu.joined(scan.vertices[:1]).atoms
-    mu = support_reduction(search, mu, scan)
-    while (slopes := criterion.slope(offered, mu)).min() < 0:
-        better = reduce_support(criterion, mu.joined(offered[[slopes.argmin()]]))
-        if no_higher(criterion.value(mu), criterion.value(better)):
+# %% ../../nbs/06_support_reduction.ipynb #1b53faad
+def minimise_over(criterion: Criterion, mu: Measure) -> Measure:
+    """The best measure on the atoms of `mu`: reduce, and put deleted atoms back while it helps."""
+    offered, mu = mu.atoms, reduce_support(criterion, mu)
+    while not (padded := mu.joined(offered)).weights.all():
+        deleted = padded.atoms[padded.weights == 0]
+        if not (slopes := criterion.slope(deleted, mu)).min() < 0:
             break
+        better = reduce_support(criterion, mu.joined(deleted[[slopes.argmin()]]))
+        if no_higher(criterion.value(mu), criterion.value(better)):
+            break  # the slope was negative only by rounding
         mu = better
     return mu
+
+
+def simar(search: Search, mu: Measure, scan: Scan) -> Measure:
+    """Add the most promising vertex, and find the best weights on all the atoms."""
+    return minimise_over(search.criterion, mu.joined(scan.vertices[:1]))
 
 # %% ../../nbs/06_support_reduction.ipynb #a74fad53
 def alternative_emphasis(criterion: LeastSquares, grid: Array) -> Array:

@@ -15,7 +15,7 @@ from ..mixing import Measure
 from ..numerics import Array
 
 # %% auto #0
-__all__ = ['Spline', 'SplineLeastSquares', 'paper_start']
+__all__ = ['BEYOND', 'Spline', 'SplineLeastSquares', 'paper_start']
 
 # %% ../../nbs/07_cubic_spline.ipynb #6850362d
 class Spline(NamedTuple):
@@ -47,7 +47,7 @@ class Spline(NamedTuple):
         area += s * (cdf + s * (density / 2 + s * slope / 6))
         return area, cdf + s * (density + s * slope / 2), density + s * slope, slope
 
-# %% ../../nbs/07_cubic_spline.ipynb #ab983b33
+# %% ../../nbs/07_cubic_spline.ipynb #15df1a34
 class SplineLeastSquares(TriangularLeastSquares):
     """The same criterion, with the unrestricted minimiser found in the basis of hat functions."""
 
@@ -63,7 +63,10 @@ class SplineLeastSquares(TriangularLeastSquares):
         slopes = np.diff(heights, append=0.0) / widths
         return np.asarray(np.diff(slopes, append=0.0) * mu.atoms**2 / 2)
 
+# %% ../../nbs/07_cubic_spline.ipynb #97ca7a00
+BEYOND = 1.01  # leaves the largest observation some density, which the likelihood needs
+
 
 def paper_start(x: Array, shares: Array) -> float:
     """The first knot: three times the mean, or if that leaves observations out, beyond them all."""
-    return max(3 * float(shares @ x), 1.01 * float(x.max()))
+    return max(3 * float(shares @ x), BEYOND * float(x.max()))
