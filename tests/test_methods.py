@@ -1,7 +1,6 @@
 """Every `method=` descends to the same optimum, and the spline step is the Gram-matrix solve."""
 
 import re
-import warnings
 from functools import cache
 
 import numpy as np
@@ -106,17 +105,17 @@ def test_start_on_one_far_atom_changes_nothing(name, example, method):
 
 
 @pytest.mark.parametrize(("name", "example"), PAIRS)
-def test_steepest_descent_approaches_the_optimum_on_the_continuum(name, example):
-    best = fit(name, example)
-    start = sr.Mixing(best.atoms * 1.002, best.weights)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sr.ConvergenceWarning)
-        result = fit(name, example, method="steepest-descent", start=start, max_iter=40)
+def test_steepest_descent_reaches_the_optimum_on_the_continuum(name, example):
+    # Two atoms of like size: where the sizes differ much, the method needs thousands of steps.
+    x, estimate, family = [0.8, 1.0, 1.1, 1.3, 6.0, 7.0], getattr(sr, name), FAMILIES[example]
+    best = estimate(x, family)
+    start = sr.Mixing(best.atoms * 1.1, best.weights)
+    result = estimate(x, family, method="steepest-descent", start=start, tol=1e-7)
+    assert result.converged and result.n_iter > 0
     objectives, gaps = np.array([(each.objective, each.gap) for each in result.history]).T
     distances = distance(name, objectives, best.objective)
     assert np.diff(objectives).max() < 1e-13
     assert (distances > -1e-10).all() and (distances <= gaps + 1e-13).all()
-    assert distances[-1] < distances[1] / 2
 
 
 def test_steepest_descent_reaches_the_closed_form():
@@ -132,8 +131,9 @@ def test_steepest_descent_keeps_to_the_bounds():
 
 
 def test_steepest_descent_warns_when_an_atom_is_missing():
+    start = sr.Mixing([0.5], [1.0])
     with pytest.warns(sr.ConvergenceWarning):
-        result = sr.npmle([-2, 2], sr.Normal(), method="steepest-descent", start=sr.Mixing(0, 1))
+        result = sr.npmle([-2, 2], sr.Normal(), method="steepest-descent", start=start, max_iter=9)
     assert not result.converged and result.gap > 1
 
 
