@@ -285,6 +285,7 @@ def plot_fit(
     family: Family, scene: Scene, panel: str | None, ax: Any, truth: Any, bands: Any
 ) -> Figure:
     """Draw one panel, or all. A family whose θ has several coordinates registers its own plot."""
+    refuse(scene.mixing.atoms.ndim > 1, "θ has several coordinates", "Plot fit.atoms yourself.")
     check_choice(panel, "panel", [None, *(names := drawable(scene))])
     names, truth = names if panel is None else [panel], {} if truth is None else truth
     if not isinstance(truth, Mapping) or not all(map(callable, truth.values())):
