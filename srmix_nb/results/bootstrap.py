@@ -5,9 +5,9 @@
 # %% ../../nbs/27_bootstrap.ipynb #8c82a8f6
 from __future__ import annotations
 
-import copy
 import multiprocessing
 import os
+import re
 import signal
 import warnings
 from collections.abc import Callable, Generator, Sequence
@@ -20,6 +20,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..algorithms.finish import polish
+from ..algorithms.tuned import FINEST
+from ..compression.levels import SKETCHED
+from ..criteria.banded import WINDOW
 from ..families.base import Family, Sample
 from ..inputs import as_count, as_floats, as_generator, as_number, refuse
 from ..mixing import Measure, Mixing
@@ -34,7 +38,7 @@ from ..solver import Settings, solve
 # %% auto #0
 __all__ = ['MAX_TOTAL', 'Result', 'Job', 'Numbered', 'BATCHES', 'MAX_RESAMPLES', 'MAX_WORKERS', 'resample_weights', 'Band',
            'Bootstrap', 'serve', 'in_processes', 'run_batch', 'in_batches', 'seeded', 'dispatch', 'run_refits',
-           'Resample', 'posed_on', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
+           'Resample', 'Reposed', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
 
 # %% ../../nbs/27_bootstrap.ipynb #c62f0a45
 MAX_TOTAL = 2**62  # NumPy counts the draws in 64-bit integers
@@ -96,49 +100,50 @@ class Bootstrap(Sequence[Result]):
             *(np.where(np.isnan(ordered[-1]), np.nan, ordered[at])[()] for at in (k - 1, -k))
         )
 
-# %% ../../nbs/27_bootstrap.ipynb #9c5e3343
+# %% ../../nbs/27_bootstrap.ipynb #c424fd34
 Job = Callable[[int], Any]  # from the number of a resample to its refit
 Numbered = Generator[tuple[int, Any], None, None]
 
 
-def serve(job: Job, numbers: range, pipe: Any, parents_end: Any) -> None:
+def serve(job: Job | None, numbers: range, pipe: Any, parents_end: Any) -> None:
     """The life of a worker process: send back each result, or else the error."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
     parents_end.close()  # so that a worker whose parent was killed fails to send, and ends
-    with suppress(BrokenPipeError):
+    with suppress(ConnectionError):
         try:
+            job = job or pipe.recv()
             for number in numbers:
                 pipe.send((number, job(number)))
         except Exception as error:
             pipe.send(error)
 
-
+# %% ../../nbs/27_bootstrap.ipynb #f090e685
 def in_processes(job: Job, count: int, workers: int) -> Numbered:
     """Give each of some new processes the job once, and an equal share of the numbers."""
-    method = multiprocessing.get_start_method(allow_none=True)
-    context: Any = multiprocessing.get_context(method or multiprocessing.get_all_start_methods()[0])
-    processes, due = [], {}
+    method = multiprocessing.get_start_method(True) or multiprocessing.get_all_start_methods()[0]
+    context: Any = multiprocessing.get_context(method)
+    # Others get the job by pipe: passed to `start`, it would block for ever if the worker died.
+    processes, due, inherited = [], {}, job if method == "fork" else None
     try:
         for first in range(workers):
-            numbers, (ours, theirs) = range(first, count, workers), context.Pipe(duplex=False)
-            due[ours] = len(numbers)
-            processes.append(
-                context.Process(target=serve, args=(job, numbers, theirs, ours), daemon=True)
-            )
+            numbers, (pipe, theirs) = range(first, count, workers), context.Pipe()
+            due[pipe], arguments = len(numbers), (inherited, numbers, theirs, pipe)
+            processes.append(context.Process(target=serve, args=arguments, daemon=True))
             with theirs:
                 processes[-1].start()
+        for pipe in () if inherited else due:
+            pipe.send(job)
         while busy := [pipe for pipe in due if due[pipe]]:
-            pipe: Any = wait(busy)[0]
-            try:
-                message, due[pipe] = pipe.recv(), due.pop(pipe) - 1  # and this pipe goes last
-            except EOFError:
-                raise RuntimeError(
-                    "A worker process died, perhaps for lack of memory, or because the script "
-                    "lacks the guard `if __name__ == '__main__':`. Add that, or pass fewer workers."
-                ) from None
+            ready: Any = wait(busy)[0]
+            message, due[ready] = ready.recv(), due.pop(ready) - 1  # and this pipe goes last
             if isinstance(message, Exception):
                 raise message
             yield message
+    except (EOFError, ConnectionError) as error:
+        raise RuntimeError(
+            "A worker process died, perhaps for lack of memory, or because the script lacks the "
+            "guard `if __name__ == '__main__':`. Add that, or pass fewer workers."
+        ) from error
     finally:
         for process in (started := [process for process in processes if process.pid]):
             process.kill()
@@ -190,7 +195,7 @@ def dispatch(job: Job, count: int, workers: Any) -> Numbered:
         return ((number, job(number)) for number in range(count))
     return in_processes(job, count, min(number, count))
 
-
+# %% ../../nbs/27_bootstrap.ipynb #0bb74ced
 def run_refits(
     refit: Callable[[np.random.Generator], Result],
     n_resamples: int,
@@ -207,7 +212,7 @@ def run_refits(
         with closing(dispatch(job, count, workers)) as numbered:
             results = dict(with_progress(numbered, progress, "bootstrap", count))
     except Exception as error:
-        if "pickle" not in str(error).lower():
+        if not re.search("pickle|Can't get (local object|attribute)", str(error)):
             raise
         raise TypeError(
             f"workers cannot be sent the problem ({error}). Define the functions of a Custom "
@@ -223,7 +228,7 @@ def run_refits(
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
     return tuple(results[number] for number in range(count))
 
-# %% ../../nbs/27_bootstrap.ipynb #0bb74ced
+# %% ../../nbs/27_bootstrap.ipynb #02561aae
 class Resample(Observations):
     """Weighted rows that have been checked before."""
 
@@ -238,13 +243,19 @@ class Resample(Observations):
         return self._sample
 
 
-def posed_on(problem: Problem, sample: Sample) -> Problem:
-    """The same criterion, bounds and grid, with other data."""
-    other = copy.copy(problem)
-    other.data = Resample(sample)
-    return other
+class Reposed(Problem):
+    """A problem with other rows. Their criterion is set up once, however often it is asked for."""
 
+    def __init__(self, problem: Problem, sample: Sample) -> None:
+        vars(self).update(vars(problem), data=Resample(sample), _whole=None)
 
+    def criterion(self, sample: Sample) -> Any:
+        if sample is not self.data.sample():
+            return super().criterion(sample)
+        self._whole: Any = self._whole or super().criterion(sample)
+        return self._whole
+
+# %% ../../nbs/27_bootstrap.ipynb #16727641
 class Outcome(NamedTuple):
     """What a worker sends back: no data, however many there are."""
 
@@ -260,11 +271,15 @@ def refit_once(
     sample = problem.data.sample()
     counts = resample_weights(sample.shares, total, rng)
     resample = sample._replace(shares=counts / counts.sum()).take(np.flatnonzero(counts))
+    posed = Reposed(problem, resample)
+    slides = problem.grid is None and sample.family.slides and settings.method == "auto"
     with np.errstate(all="ignore"):
-        last = solve(posed_on(problem, resample), settings, start).states[-1]
+        if slides and settings.steps and len(sample.x) < SKETCHED and len(start.atoms) <= WINDOW:
+            start = polish(posed.criterion(resample), start, posed.bounds, FINEST).normalised()
+        last = solve(posed, settings, start).states[-1]
     return Outcome(Mixing(*last.mu), last.gap, bool(last.gap <= settings.tol))
 
-# %% ../../nbs/27_bootstrap.ipynb #fb6bb16a
+# %% ../../nbs/27_bootstrap.ipynb #22127056
 @dataclass(frozen=True, eq=False, repr=False)
 class Refit:
     """The fit to one resample. Its `gap` is about that resample."""
@@ -300,7 +315,7 @@ class Refit:
     def __repr__(self) -> str:
         return f"Refit({len(self.atoms)} atoms, gap={self.gap:.1e})"
 
-
+# %% ../../nbs/27_bootstrap.ipynb #25efaa28
 @dataclass(frozen=True, eq=False, repr=False)
 class FitBootstrap(Bootstrap[Refit]):
     """The refits of a `Fit`, with pointwise bands and with posteriors that allow for them."""
@@ -316,7 +331,7 @@ class FitBootstrap(Bootstrap[Refit]):
         return self.band(lambda refit: refit.cdf(x, family=family), confidence)
 
     def mixing_band(self, theta: ArrayLike, confidence: float = 0.95) -> Band:
-        """The same for the mixing distribution. It often misses the truth."""
+        """The same for the mixing distribution. It is wide, and has no guarantee."""
         return self.band(lambda refit: refit.mixing.cdf(theta), confidence)
 
     def posterior(self, x: ArrayLike | None = None, family: Family | None = None) -> Posterior:
@@ -328,7 +343,7 @@ class FitBootstrap(Bootstrap[Refit]):
         pooled = Mixing(atoms, np.concatenate([refit.weights for refit in self]) / len(self))
         return posterior_of(pooled, self._data, x, family)
 
-
+# %% ../../nbs/27_bootstrap.ipynb #298b9733
 def bootstrap_fit(
     problem: Problem,
     settings: Settings,
@@ -342,7 +357,7 @@ def bootstrap_fit(
 ) -> FitBootstrap:
     """Refit resamples of `sample`, the data or their compression, starting each from `mixing`."""
     start, quiet = Measure(mixing.atoms, mixing.weights), replace(settings, progress=False)
-    refit = partial(refit_once, posed_on(problem, sample), quiet, start, problem.data.total)
+    refit = partial(refit_once, Reposed(problem, sample), quiet, start, problem.data.total)
     outcomes = run_refits(
         refit, n_resamples, rng=rng, workers=workers, progress=progress, stacklevel=4
     )

@@ -32,7 +32,7 @@ from ..problem import Problem
 
 # %% auto #0
 __all__ = ['FAR', 'MAX_ANSWER', 'Summary', 'DRAWN', 'bayes', 'chunks', 'is_missing', 'check_rows', 'summarise', 'partial_sums',
-           'quantile_places', 'spread', 'draw_shrinkage', 'Posterior', 'posterior_of']
+           'quantile_places', 'spread', 'Posterior', 'posterior_of', 'draw_shrinkage']
 
 # %% ../../nbs/26_posteriors.ipynb #a228a2bf
 FAR = 1e4  # a log-density this large in size has lost four of its digits to the common part
@@ -185,36 +185,8 @@ class _Rows:
 
         return self._at(as_floats(t, "t"), "t", look_up)
 
-# %% ../../nbs/26_posteriors.ipynb #e29f5df5
-DRAWN = 5000  # more points than this only make a figure slow
-
-
-def draw_shrinkage(mixing: Mixing, data: Observations, ax: Any) -> Any:
-    """Draw posterior means against each row's own estimate, for evenly spaced rows."""
-    few = slice(None, None, math.ceil(len(data.x) / DRAWN))
-    x, family = np.asarray(data.x[few], float), data.family.take(few)
-    kept = np.flatnonzero(~(is_missing(x, family) | family.is_silent()))
-    refuse(not len(kept), "no row drawn has an estimate of its own", "Pass informative rows.")
-    x, family = x[kept], family.take(kept)
-    means = Posterior(mixing, x, family).mean()
-    with np.errstate(all="ignore"):
-        alone = best_theta(family, x, family.as_bounds(None), None)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(layout="constrained")[1]
-    ends = [alone.min(), alone.max()]
-    ax.plot(ends, ends, color="0.5", linestyle="--", linewidth=1, label="no shrinkage")
-    if family.per_row and family.parameter.min() < family.parameter.max():
-        points = ax.scatter(alone, means, c=family.parameter, s=12, norm="log", label="rows")
-        ax.figure.colorbar(points, ax=ax, label=family.parameter_name, format="%g")
-    else:
-        ax.scatter(alone, means, s=12, label="rows")
-    ax.set(xlabel="estimate of θ from the row alone", ylabel="posterior mean of θ")
-    ax.legend(loc="upper left")
-    return ax
-
-# %% ../../nbs/26_posteriors.ipynb #478be932
+# %% ../../nbs/26_posteriors.ipynb #1d2e9e70
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Posterior(_Rows):
     """The distribution of each row's own θ, given that row and a prior.
 
@@ -299,10 +271,42 @@ class Posterior(_Rows):
         self._line("plot")
         return draw_shrinkage(self._mixing, self._data, ax)
 
-# %% ../../nbs/26_posteriors.ipynb #267bf559
+# %% ../../nbs/26_posteriors.ipynb #bd118fc0
 def posterior_of(mixing: Mixing, data: Observations, x: Any, family: Family | None) -> Posterior:
     """The posterior of new rows, or else of the fitted ones, under the fit's `nan_policy`."""
     cause = f"x is new, but the fit has one {data.family.parameter_name} for each of its own rows"
     refuse(x is not None and family is None and data.family.per_row, cause, "Pass family= as well.")
     x, family = data.x if x is None else x, data.family if family is None else family
     return Posterior(mixing, x, family, nan_policy="omit" if data.omit else "raise")
+
+# %% ../../nbs/26_posteriors.ipynb #e29f5df5
+DRAWN = 5000  # more points than this only make a figure slow
+
+
+def draw_shrinkage(mixing: Mixing, data: Observations, ax: Any) -> Any:
+    """Draw posterior means against each row's own estimate, for evenly spaced rows."""
+    few = slice(None, None, math.ceil(len(data.x) / DRAWN))
+    x, family = np.asarray(data.x[few], float), data.family.take(few)
+    kept = np.flatnonzero(~(is_missing(x, family) | family.is_silent()))
+    refuse(not len(kept), "no row drawn has an estimate of its own", "Pass informative rows.")
+    x, family = x[kept], family.take(kept)
+    means = Posterior(mixing, x, family).mean()
+    with np.errstate(all="ignore"):
+        alone = best_theta(family, x, family.as_bounds(None), None)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(layout="constrained")[1]
+    ends = [alone.min(), alone.max()]
+    ax.plot(ends, ends, color="0.5", linestyle="--", linewidth=1, label="no shrinkage")
+    if family.per_row and family.parameter.min() < family.parameter.max():
+        points = ax.scatter(alone, means, c=family.parameter, s=12, norm="log")
+        bar = ax.figure.colorbar(points, ax=ax, label=family.parameter_name)
+        ticks = np.geomspace(family.parameter.min(), family.parameter.max(), 5)
+        bar.set_ticks(ticks, labels=[f"{float(f'{tick:.2g}'):g}" for tick in ticks])
+        bar.minorticks_off()
+    else:
+        ax.scatter(alone, means, s=12)
+    ax.set(xlabel="estimate of θ from the row alone", ylabel="posterior mean of θ")
+    ax.legend(loc="upper left")
+    return ax
