@@ -19,21 +19,22 @@ __all__ = ['Array', 'Mask', 'Indices', 'Rows', 'Bounds', 'EPSILON', 'ROUNDING', 
            'running_sum', 'power_of_two', 'factorise', 'newton_step', 'nonnegative_newton', 'group_rows', 'sums_by',
            'number_keys']
 
-# %% ../nbs/92_numerics.ipynb #3e1f837d
+# %% ../nbs/92_numerics.ipynb #19050f91
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Rows: TypeAlias = slice | NDArray[Any]
 Bounds: TypeAlias = tuple[Any, Any]  # low and high: two floats, or two (k,) arrays
-
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 16 * EPSILON  # relative error of a sum of many rounded terms
-CACHE = 2**15  # doubles per block, so that a few temporaries stay in the processor's cache
 
 
 def no_higher(new: float, old: float) -> bool:
     """Whether `new` is below `old`, or so near that rounding hides the difference."""
     return new <= old + ROUNDING * abs(old)
+
+# %% ../nbs/92_numerics.ipynb #e786c6a7
+CACHE = 2**15  # doubles per block, so that a few temporaries stay in the processor's cache
 
 
 def blocks(n: int, columns: int = 1) -> Iterator[slice]:

@@ -31,7 +31,7 @@ from .search.base import GridSearch, Search
 __all__ = ['CREEPING', 'METHODS', 'MAX_START', 'SKETCH_TOL', 'Method', 'Settings', 'begin', 'search_for', 'Solution', 'on_data',
            'solve']
 
-# %% ../nbs/23_solver.ipynb #ceea2e58
+# %% ../nbs/23_solver.ipynb #e3d18483
 class Method(NamedTuple):
     """A step, and what it needs."""
 
@@ -42,7 +42,6 @@ class Method(NamedTuple):
 
 
 CREEPING = 10_000, 200  # the first-order methods take many steps, and their gap zigzags
-
 METHODS = {
     "auto": Method(tuned, 500, needs=()),
     "support-reduction": Method(support_reduction, 5000, 20),
@@ -58,7 +57,7 @@ METHODS = {
     ),
 }
 
-
+# %% ../nbs/23_solver.ipynb #a0e4b0b0
 @dataclass(frozen=True)
 class Settings:
     """How to solve a problem, and when to stop."""
@@ -128,7 +127,7 @@ def search_for(problem: Problem, criterion: Likelihood | LeastSquares, method: s
         search.emphasis = alternative_emphasis(criterion, search.grid)
     return search
 
-# %% ../nbs/23_solver.ipynb #b11722aa
+# %% ../nbs/23_solver.ipynb #a3b9fb51
 class Solution(NamedTuple):
     """The iterates. Those from `measured` on have their value and gap on the last `level`."""
 
@@ -144,7 +143,7 @@ def on_data(level: Level, search: Search, state: State) -> State:
     floor = state.floor - level.error(search.criterion, state.mu)
     return state._replace(floor=floor, gap=search.criterion.gap(floor, state.value))
 
-
+# %% ../nbs/23_solver.ipynb #e9849a1a
 SKETCH_TOL = 1e-9  # a sketch is not worth solving more exactly
 
 

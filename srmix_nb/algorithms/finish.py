@@ -17,10 +17,10 @@ from ..mixing import Measure
 from ..numerics import Array, Bounds, Indices, Mask, newton_step, no_higher
 
 # %% auto #0
-__all__ = ['LEAST_HUMP', 'POLISH_STEPS', 'ATTEMPTS', 'NEAR', 'TWINS', 'joint_hessian', 'is_held', 'joint_step', 'moved',
-           'Position', 'advance', 'polish', 'unlikeness', 'neighbours', 'merge_twins']
+__all__ = ['TWINS', 'LEAST_HUMP', 'ATTEMPTS', 'POLISH_STEPS', 'NEAR', 'joint_hessian', 'moved', 'is_held', 'joint_step',
+           'unlikeness', 'neighbours', 'merge_twins', 'Position', 'advance', 'polish']
 
-# %% ../../nbs/11_joint_newton.ipynb #108245e6
+# %% ../../nbs/11_joint_newton.ipynb #baf5cd37
 def joint_hessian(here: Motion, weights: Array, damping: float = 0.0) -> Array:
     """The Hessian in weights and moments, with negative bends turned positive."""
     p, k, _ = here.bend.shape
@@ -34,6 +34,16 @@ def joint_hessian(here: Motion, weights: Array, damping: float = 0.0) -> Array:
     return hessian
 
 
+def moved(mu: Measure, step: Array, bounds: Bounds) -> Measure:
+    """The measure after a change of weights and moments."""
+    p = len(mu.atoms)
+    weights = mu.weights + step[:p]
+    kept = weights > 0
+    shifts = step[p:].reshape(p, -1)[kept] / weights[kept, None]
+    atoms = mu.atoms[kept] + shifts.reshape(-1, *mu.atoms.shape[1:])
+    return Measure(np.minimum(np.maximum(atoms, bounds[0]), bounds[1]), weights[kept])
+
+# %% ../../nbs/11_joint_newton.ipynb #243f41b8
 def is_held(here: Motion, mu: Measure, bounds: Bounds) -> Mask:
     """The coordinates that lie on a bound and are not pulled away from it, as (p, k)."""
     points = mu.atoms.reshape(len(mu.atoms), -1)
@@ -77,98 +87,6 @@ def joint_step(
         held |= escaping
     return step
 
-
-def moved(mu: Measure, step: Array, bounds: Bounds) -> Measure:
-    """The measure after a change of weights and moments."""
-    p = len(mu.atoms)
-    weights = mu.weights + step[:p]
-    kept = weights > 0
-    shifts = step[p:].reshape(p, -1)[kept] / weights[kept, None]
-    atoms = mu.atoms[kept] + shifts.reshape(-1, *mu.atoms.shape[1:])
-    return Measure(np.minimum(np.maximum(atoms, bounds[0]), bounds[1]), weights[kept])
-
-# %% ../../nbs/11_joint_newton.ipynb #baf5cd37
-LEAST_HUMP = 1e-3  # a tilt counts as a slope of at least this share of its size
-
-
-class Position(NamedTuple):
-    """A measure, its derivatives, and roughly the gap that is due to its atoms being misplaced."""
-
-    mu: Measure
-    here: Motion
-    unrest: float
-
-    @classmethod
-    def of(cls, criterion: Criterion, mu: Measure, bounds: Bounds) -> Position:
-        here, p = motion(criterion, mu), len(mu.atoms)
-        if here.value == np.inf:
-            return cls(mu, here, np.inf)
-        slopes = here.gradient[:p] - criterion.keeps_mass * (mu.weights @ here.gradient[:p])
-        tilts = np.abs(here.gradient[p:]) * ~is_held(here, mu, bounds).ravel()
-        sizes, bends = here.gram.diagonal(), np.abs(here.bend.diagonal(0, 1, 2)).ravel()
-        # A tilt t makes D dip by about t²/bend, but within the length on which f_θ changes.
-        lengths = np.sqrt(sizes[:p].repeat(len(tilts) // p) / np.maximum(sizes[p:], 1e-300))
-        runs = np.maximum(np.minimum(tilts / (bends + 1e-300), lengths), LEAST_HUMP * lengths)
-        return cls(
-            mu, here, criterion.gap(-max(np.abs(slopes).max(), (tilts * runs).max()), here.value)
-        )
-
-    def beats(self, other: Position) -> bool:
-        """Whether φ is lower here, or, if rounding hides the difference, the unrest."""
-        if not no_higher(self.here.value, other.here.value):
-            return False
-        return self.unrest < 0.9 * other.unrest or not no_higher(other.here.value, self.here.value)
-
-
-POLISH_STEPS = 25  # if Newton has not arrived by then, a fresh scan is the better investment
-ATTEMPTS = 12  # at one step; after so many failures the quadratic model is no guide here
-NEAR = 1e-4  # below this unrest, the calmest position is worth more than the lowest
-
-
-def advance(
-    criterion: Criterion, now: Position, bounds: Bounds, caution: float
-) -> tuple[Position, float]:
-    """A better position, or `now` if none is found; and the caution for the next step."""
-    mu, here, unrest = now
-    for failures in range(ATTEMPTS):
-        newton = partial(
-            joint_step, here, mu, bounds, criterion.keeps_mass, damping=caution * unrest
-        )
-        step = newton()
-        if not here.gradient @ step < 0 and (mu.weights + step[: len(mu.atoms)]).min() <= 0:
-            step = newton(deleting=False)
-        trial = moved(mu, step / 2 ** max(failures - 2, 0), bounds)
-        if len(trial.atoms):
-            there = Position.of(criterion, trial, bounds)
-            if there.beats(now):
-                is_easy = not failures and there.unrest < unrest
-                return there, caution / 10 if is_easy else max(caution, 1.0)
-            if failures > 2 and no_higher(there.here.value, here.value):
-                break  # even a short step changes nothing that can be measured
-        caution = max(10 * caution, 1.0)
-    return now, caution
-
-
-def polish(criterion: Criterion, mu: Measure, bounds: Bounds, accuracy: float) -> Measure:
-    """Take joint Newton steps until the atoms are at rest, or no step helps."""
-    calmest = now = Position.of(criterion, mu, bounds)
-    caution = 0.0
-    for _ in range(POLISH_STEPS):
-        if not accuracy < now.unrest < np.inf:
-            break
-        before, (now, caution) = now, advance(criterion, now, bounds, caution)
-        if now is before:
-            break
-        if now.unrest < calmest.unrest or calmest.unrest > NEAR:
-            calmest = now
-    mu, p = calmest.mu.tidy(), len(calmest.mu.atoms)
-    has_twins = np.count_nonzero(unlikeness(calmest.here.gram[:p, :p]) < TWINS) > p
-    if has_twins and (merged := merge_twins(criterion, mu)) is not mu:
-        return (
-            polish(criterion, merged, bounds, accuracy) if criterion.value(merged) < np.inf else mu
-        )
-    return mu
-
 # %% ../../nbs/11_joint_newton.ipynb #415b3c75
 TWINS = 1e-7  # two directions whose correlation is this near to 1 are one atom in two places
 
@@ -207,3 +125,87 @@ def merge_twins(criterion: Criterion, mu: Measure, alike: float = TWINS) -> Meas
         atoms[j] += weights[i] / weights[j] * (atoms[i] - atoms[j])
         weights[i] = 0
     return mu if weights.all() else Measure(atoms, weights).tidy()
+
+# %% ../../nbs/11_joint_newton.ipynb #4e2364f4
+LEAST_HUMP = 1e-3  # a tilt counts as a slope of at least this share of its size
+
+
+class Position(NamedTuple):
+    """A measure, its derivatives, and roughly the gap that is due to its atoms being misplaced."""
+
+    mu: Measure
+    here: Motion
+    unrest: float
+
+    @classmethod
+    def of(cls, criterion: Criterion, mu: Measure, bounds: Bounds) -> Position:
+        here, p = motion(criterion, mu), len(mu.atoms)
+        if here.value == np.inf:
+            return cls(mu, here, np.inf)
+        slopes = here.gradient[:p] - criterion.keeps_mass * (mu.weights @ here.gradient[:p])
+        tilts = np.abs(here.gradient[p:]) * ~is_held(here, mu, bounds).ravel()
+        sizes, bends = here.gram.diagonal(), np.abs(here.bend.diagonal(0, 1, 2)).ravel()
+        # A tilt t makes D dip by about t²/bend, but within the length on which f_θ changes.
+        lengths = np.sqrt(sizes[:p].repeat(len(tilts) // p) / np.maximum(sizes[p:], 1e-300))
+        runs = np.maximum(np.minimum(tilts / (bends + 1e-300), lengths), LEAST_HUMP * lengths)
+        return cls(
+            mu, here, criterion.gap(-max(np.abs(slopes).max(), (tilts * runs).max()), here.value)
+        )
+
+    def beats(self, other: Position) -> bool:
+        """Whether φ is lower here, or, if rounding hides the difference, the unrest."""
+        if not no_higher(self.here.value, other.here.value):
+            return False
+        return self.unrest < 0.9 * other.unrest or not no_higher(other.here.value, self.here.value)
+
+# %% ../../nbs/11_joint_newton.ipynb #31fbd47d
+ATTEMPTS = 12  # at one step; after so many failures the quadratic model is no guide here
+
+
+def advance(
+    criterion: Criterion, now: Position, bounds: Bounds, caution: float
+) -> tuple[Position, float]:
+    """A better position, or `now` if none is found; and the caution for the next step."""
+    mu, here, unrest = now
+    for failures in range(ATTEMPTS):
+        newton = partial(
+            joint_step, here, mu, bounds, criterion.keeps_mass, damping=caution * unrest
+        )
+        step = newton()
+        if not here.gradient @ step < 0 and (mu.weights + step[: len(mu.atoms)]).min() <= 0:
+            step = newton(deleting=False)
+        trial = moved(mu, step / 2 ** max(failures - 2, 0), bounds)
+        if len(trial.atoms):
+            there = Position.of(criterion, trial, bounds)
+            if there.beats(now):
+                is_easy = not failures and there.unrest < unrest
+                return there, caution / 10 if is_easy else max(caution, 1.0)
+            if failures > 2 and no_higher(there.here.value, here.value):
+                break  # even a short step changes nothing that can be measured
+        caution = max(10 * caution, 1.0)
+    return now, caution
+
+# %% ../../nbs/11_joint_newton.ipynb #f212b31b
+POLISH_STEPS = 25  # if Newton has not arrived by then, a fresh scan is the better investment
+NEAR = 1e-4  # below this unrest, the calmest position is worth more than the lowest
+
+
+def polish(criterion: Criterion, mu: Measure, bounds: Bounds, accuracy: float) -> Measure:
+    """Take joint Newton steps until the atoms are at rest, or no step helps."""
+    calmest = now = Position.of(criterion, mu, bounds)
+    caution = 0.0
+    for _ in range(POLISH_STEPS):
+        if not accuracy < now.unrest < np.inf:
+            break
+        before, (now, caution) = now, advance(criterion, now, bounds, caution)
+        if now is before:
+            break
+        if now.unrest < calmest.unrest or calmest.unrest > NEAR:
+            calmest = now
+    mu, p = calmest.mu.tidy(), len(calmest.mu.atoms)
+    has_twins = np.count_nonzero(unlikeness(calmest.here.gram[:p, :p]) < TWINS) > p
+    if has_twins and (merged := merge_twins(criterion, mu)) is not mu:
+        return (
+            polish(criterion, merged, bounds, accuracy) if criterion.value(merged) < np.inf else mu
+        )
+    return mu

@@ -18,7 +18,7 @@ from ..numerics import Array, Mask, blocks, number_keys, sums_by
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'WOBBLE', 'CELLS_IN_SIGHT', 'Loss', 'slope_error', 'discs']
 
-# %% ../../nbs/19_compression_error.ipynb #1fa08060
+# %% ../../nbs/19_compression_error.ipynb #44907766
 NEGLIGIBLE = 3e-11  # in sd: a node that is rounded by less counts as exact
 
 
@@ -52,7 +52,7 @@ class Loss(NamedTuple):
         ruling = 4 * (self.width / (4 * room)) ** (2 * POINTS) + rounding
         return np.asarray(self.binned * binning + self.ruled * ruling)
 
-
+# %% ../../nbs/19_compression_error.ipynb #39b95cf9
 @singledispatch
 def slope_error(criterion: Criterion, loss: Loss, mu: Measure) -> float:
     """A bound, for all θ, on how much lower the slope is on the data than on their compression."""
@@ -65,7 +65,7 @@ def _least_squares(criterion: NormalLeastSquares, loss: Loss, mu: Measure) -> fl
     size = np.exp(radius**2 / 2) / (sd * np.sqrt(2 * np.pi))
     return float(2 * size * loss.errors(radius, sd).sum())  # once for f_θ and once for f
 
-# %% ../../nbs/19_compression_error.ipynb #44907766
+# %% ../../nbs/19_compression_error.ipynb #d0302ef9
 WOBBLE = 0.6  # the disc shrinks until η is below this
 CELLS_IN_SIGHT = 6.6
 
@@ -92,7 +92,7 @@ def discs(centres: Array, mu: Measure, sd: float) -> tuple[Array, Array]:
     )
     return radius, np.where(wobble <= WOBBLE, size, np.inf)
 
-
+# %% ../../nbs/19_compression_error.ipynb #7a231706
 @slope_error.register
 def _likelihood(criterion: Likelihood, loss: Loss, mu: Measure) -> float:
     sd, centres = float(criterion.sample.family.parameter), loss.centres

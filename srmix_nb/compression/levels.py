@@ -71,7 +71,7 @@ def sketch(sample: Sample, fineness: float) -> Sample:
         mean(x), mass[used], family.having(mean(family.parameter)) if family.per_row else family
     )
 
-
+# %% ../../nbs/20_levels.ipynb #7df0a51c
 FINENESS = (6, 48)  # cells per spread and per octave of spread
 SKETCHED = 4000  # with fewer rows, a sketch saves less than it costs
 WORTHWHILE = 4  # a sketch is used if it has this many times fewer rows

@@ -16,7 +16,7 @@ from ..observations import Chunk
 # %% auto #0
 __all__ = ['POINT', 'POINTS', 'Bins', 'bin_moments', 'two_point_rules', 'gauss_rules']
 
-# %% ../../nbs/18_compression.ipynb #dcfbf56d
+# %% ../../nbs/18_compression.ipynb #5f895a2b
 class Bins(NamedTuple):
     """Sums, of shape (sums, bins), for the bins with these sorted keys."""
 
@@ -36,7 +36,7 @@ class Bins(NamedTuple):
         used = np.flatnonzero(self.sums[0] > 0)
         return Bins(self.keys[used], self.sums.take(used, axis=1))
 
-
+# %% ../../nbs/18_compression.ipynb #6326a7bd
 def bin_moments(width: float, chunk: Chunk) -> Bins:
     """Moments 0 to 3 of the position, from 0 to 1, within bins whose `width` is a power of two."""
     x, weight, _ = chunk

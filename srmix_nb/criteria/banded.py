@@ -21,15 +21,15 @@ from ..search.base import Scan
 from ..search.smooth import REACH
 
 # %% auto #0
-__all__ = ['WINDOW', 'BAND_ROWS', 'CANCELLED', 'FAINT', 'TOGETHER', 'MARGIN', 'BandedLikelihood', 'sweep']
+__all__ = ['WINDOW', 'BAND_ROWS', 'CANCELLED', 'FAINT', 'MARGIN', 'TOGETHER', 'BandedLikelihood', 'sweep']
 
-# %% ../../nbs/16_wide_data.ipynb #5790617d
+# %% ../../nbs/16_wide_data.ipynb #11a4d24b
 WINDOW = 48  # atoms that are moved together; with no more than this, nothing is worth skipping
 BAND_ROWS = 256, 2048  # the fewest and the most rows that share a tile
 CANCELLED = 1e-13  # a smaller share of a density, left by a subtraction, may be rounding error
 FAINT = 1e-6  # below this, a density could be changed by the terms beyond its REACH
 
-
+# %% ../../nbs/16_wide_data.ipynb #f284bdaa
 class BandedLikelihood(Likelihood):
     """The likelihood of a smooth family, which skips the θ that are out of a row's reach."""
 
@@ -99,7 +99,10 @@ class BandedLikelihood(Likelihood):
                 density[faint[block]] = mu.weights @ self.table(mu.atoms, faint[block])
         return density
 
-# %% ../../nbs/16_wide_data.ipynb #b15a8b52
+# %% ../../nbs/16_wide_data.ipynb #fe5bf8e9
+MARGIN = 10  # atoms at each end of a window that give way but are not its concern
+
+
 @motion.register
 def _by_bands(criterion: BandedLikelihood, mu: Measure) -> Motion:
     plain, p = motion.dispatch(Likelihood), len(mu.atoms)
@@ -115,9 +118,8 @@ def _by_bands(criterion: BandedLikelihood, mu: Measure) -> Motion:
             bend[near] += here.bend
     return Motion(criterion.value(mu), gradient, gram, bend)
 
-
+# %% ../../nbs/16_wide_data.ipynb #7a07f603
 TOGETHER = 1200  # atoms whose joint Newton step still takes well under a second
-MARGIN = 10  # atoms at each end of a window that give way but are not its concern
 
 
 @improve.register

@@ -16,13 +16,13 @@ from ..numerics import Array
 __all__ = ['ORDER', 'NODES', 'LEBESGUE', 'TO_SERIES', 'CELLS', 'ROUNDS', 'LOOSE', 'ENDS', 'AT_ENDS', 'ALLOWANCE', 'ZOOMS',
            'HALVES', 'zoom', 'Pieces', 'summits', 'Tree']
 
-# %% ../../nbs/13_polynomials.ipynb #459e87b0
+# %% ../../nbs/13_polynomials.ipynb #41b1b9e2
 ORDER = 32  # values per panel, and so terms per series
 NODES = np.round(chebyshev.chebpts1(ORDER) * 1024) / 1024  # short, so that they shift exactly
 LEBESGUE = 4.0  # interpolation at the NODES magnifies an error by less than this
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, ORDER - 1)).T  # values @ TO_SERIES
 
-
+# %% ../../nbs/13_polynomials.ipynb #b65c69f4
 def zoom(centre: Array, half: Array | float) -> Array:
     """Matrices that re-expand a Chebyshev series on the parts centre ± half of [−1, 1]."""
     points = centre[:, None] + np.reshape(half, (-1, 1)) * NODES

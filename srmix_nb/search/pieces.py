@@ -74,7 +74,7 @@ class TriangularLikelihood(Likelihood):
         here, p = motion(self, mu), len(mu.atoms)
         return Expansion(here.value, here.gradient[:p], here.gram[:p, :p])
 
-
+# %% ../../nbs/15_triangles.ipynb #bc04f1f1
 @motion.register
 def _by_moments(criterion: TriangularLikelihood, mu: Measure) -> Motion:
     theta, shares = mu.atoms, criterion.sample.shares
@@ -91,7 +91,7 @@ def _by_moments(criterion: TriangularLikelihood, mu: Measure) -> Motion:
     gram = np.block([[ramps, cross.T], [cross, tilts]]) * np.outer(*[np.tile(scale, 2)] * 2)
     return Motion(criterion.value(mu), gradient, gram, bend.reshape(-1, 1, 1))
 
-
+# %% ../../nbs/15_triangles.ipynb #815e61ae
 class TriangularSearch(Search):
     """The likelihood, for sorted rows: d = 2(Aθ − B)/θ² between observations, highest at 2B/A."""
 

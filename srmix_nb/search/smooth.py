@@ -22,12 +22,14 @@ from .panels import LEBESGUE, NODES, ORDER, Tree, summits
 __all__ = ['RHO', 'SPREADS', 'HEIGHT', 'OVERHANG', 'MISFIT', 'REACH', 'STEEP', 'RESOLUTION', 'KEPT', 'footprint', 'misfit',
            'KernelSum', 'SmoothSearch', 'NormalLeastSquaresSearch']
 
-# %% ../../nbs/14_certificate.ipynb #5f5b883f
+# %% ../../nbs/14_certificate.ipynb #c79048d6
 RHO = 4.5  # the ellipse that gives the smallest bound for a normal density on the widest panel
 SPREADS = 5.0  # the widest panel, in units of a row's spread
 HEIGHT = (RHO - 1 / RHO) / 4  # the half-height of the ellipse, in panel widths
 OVERHANG = 0.5 + (RHO + 1 / RHO) / 4 + HEIGHT  # how far outside the range the bound on |f| looks
 MISFIT = (1 + LEBESGUE) * 2 * RHO ** (1 - ORDER) / (RHO - 1)  # the error per unit of M
+
+# %% ../../nbs/14_certificate.ipynb #0ebe8928
 REACH = 46.0  # a row is left out where its scaled density is below exp(−46) = 1e-20
 STEEP = 3.0  # a row this far below its peak, in logs, falls off faster than its spread says
 
@@ -51,7 +53,7 @@ def footprint(kernel: Likelihood, bounds: Bounds) -> tuple[Array, Array, Array]:
         width[steep] = np.clip(distance, 1e-300, width[steep])
     return np.clip(first, low, high), np.clip(last, low, high), power_of_two(width)
 
-
+# %% ../../nbs/14_certificate.ipynb #87f09e09
 def misfit(kernel: Likelihood, bounds: Bounds, width: Array) -> Array:
     """For each row, a bound on the error of interpolating its scaled density on a panel."""
     (x, _, family), best = kernel.sample, kernel.best
