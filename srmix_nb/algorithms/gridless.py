@@ -122,8 +122,12 @@ def steepest_descent(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Slide the atoms against the gradient with their weights fixed; then renew the weights."""
     assert search.bounds is not None
     criterion, (low, high), p = search.criterion, search.bounds, len(mu.atoms)
+
+    def gradient(there: Motion) -> Array:  # ∇τ, in the shape of the atoms
+        return (mu.weights[:, None] * there.gradient[p:].reshape(p, -1)).reshape(mu.atoms.shape)
+
     here = motion(criterion, mu)
-    heading = -mu.weights * here.gradient[p:]
+    heading = -gradient(here)
     heading[np.where(heading < 0, mu.atoms <= low, mu.atoms >= high)] = 0
     if not heading.any():
         return minimise_over(criterion, mu)
@@ -133,11 +137,12 @@ def steepest_descent(search: Search, mu: Measure, scan: Scan) -> Measure:
         return Measure(np.clip(mu.atoms + length * heading, low, high), mu.weights)
 
     def rate(length: float) -> float:
-        return float(heading @ (mu.weights * motion(criterion, at(length)).gradient[p:]))
+        return float(np.vdot(heading, gradient(motion(criterion, at(length)))))
 
     # The first trial changes no f_θ by more than half its own size.
-    sizes, moving = np.sqrt(here.gram.diagonal()), heading != 0
-    length = 0.5 * float(np.min(sizes[:p][moving] / np.abs(sizes[p:] * heading)[moving]))
+    sizes = np.sqrt(here.gram.diagonal())
+    change = np.abs(sizes[p:] * heading.ravel()).reshape(p, -1).sum(axis=1)
+    length = 0.5 * float(np.min(sizes[:p][change > 0] / change[change > 0]))
     for _ in range(HALVINGS):
         if criterion.value(at(length)) < np.inf:
             length = regula_falsi(rate, length)
