@@ -1,0 +1,84 @@
+"""Other software on the same tasks. Each peer gives its seconds and the arguments of the score.
+
+Only the solver's call is timed: not its start-up, nor the likelihood matrix that mixsqp needs.
+"""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from importlib import import_module
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+import numpy as np
+
+MIXSQP = """
+arguments <- commandArgs(TRUE); n <- as.integer(arguments[2]); m <- as.integer(arguments[3])
+L <- matrix(readBin(arguments[1], "double", n * m), n, m)
+quiet <- list(verbose = FALSE)
+warm <- mixsqp::mixsqp(matrix(runif(500), 100), control = quiet)
+start <- Sys.time(); fit <- mixsqp::mixsqp(L, control = quiet); stop <- Sys.time()
+writeBin(c(as.numeric(stop - start, units = "secs"), fit$x), arguments[1])
+"""
+
+
+def installed(peer):
+    """The version of a peer, or None if it is missing."""
+    if peer != "mixsqp":
+        try:
+            return version(peer)
+        except PackageNotFoundError:
+            return None
+    if shutil.which("Rscript") is None:
+        return None
+    script = 'cat(format(packageVersion("mixsqp")), "with", basename(extSoftVersion()["BLAS"]))'
+    return subprocess.run(["Rscript", "-e", script], capture_output=True, text=True).stdout or None
+
+
+def timed(call):
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def mixsqp(task, size):
+    grid = task.grid(size)
+    with tempfile.TemporaryDirectory() as folder:
+        script, file = Path(folder, "fit.R"), Path(folder, "numbers")
+        script.write_text(MIXSQP)
+        with file.open("wb") as columns:
+            for at in range(size):
+                np.exp(task.log_table(grid[[at]])).tofile(columns)
+        subprocess.run(["Rscript", script, file, str(len(task.x)), str(size)], check=True)
+        result = np.fromfile(file)
+    return result[0], (grid, result[1:])
+
+
+def surpyval(task, _):
+    # Its default reports a Fleming–Harrington transform, which is not the maximum likelihood
+    # estimate. This choice changes what is reported, and not how it is found.
+    def fit(rows):
+        left, right = task.left[rows], task.right[rows]
+        return turnbull.fit(xl=left, xr=right, turnbull_estimator="Kaplan-Meier")
+
+    turnbull = import_module("surpyval").Turnbull
+    fit(slice(50))
+    seconds, model = timed(lambda: fit(slice(None)))
+    return seconds, (model.x, model.F)
+
+
+def lifelines(task, _):
+    fitter = import_module("lifelines").KaplanMeierFitter()
+    seconds, _ = timed(lambda: fitter.fit_interval_censoring(task.left, task.right))
+    survival = fitter.survival_function_["NPMLE_estimate_lower"]
+    return seconds, (survival.index.to_numpy(), 1 - survival.to_numpy())
+
+
+def npeb(task, size):
+    # Its default, an atom at every observation, needs a dense 10⁴ × 10⁴ cone program.
+    axes = np.linspace(task.x.min(axis=0), task.x.max(axis=0), round(size**0.5)).T
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    model = import_module("npeb").GLMixture("diagonal", homoscedastic=True, atoms_init=grid)
+    seconds, _ = timed(lambda: model.fit(task.x, np.ones(2), solver="cvxpy"))
+    return seconds, model.get_params()
