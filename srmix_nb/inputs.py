@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 from .numerics import Array, Mask
 
 # %% auto #0
-__all__ = ['ROWS_NAMED', 'NOT_NUMBERS', 'Rule', 'Fault', 'find_faults', 'report', 'refuse', 'unbox', 'as_numeric', 'as_floats',
-           'as_column', 'index_of', 'check_indexes', 'check_length', 'weight_rule', 'as_number', 'as_count', 'as_shape',
-           'check_choice', 'as_generator', 'as_interval']
+__all__ = ['ROWS_NAMED', 'MAX_SIZE', 'ROUNDED', 'NOT_NUMBERS', 'Rule', 'Fault', 'find_faults', 'report', 'refuse', 'size_rule',
+           'rounding_rule', 'unbox', 'as_numeric', 'as_floats', 'as_column', 'index_of', 'check_indexes',
+           'check_length', 'weight_rule', 'as_number', 'as_count', 'as_shape', 'check_choice', 'as_generator',
+           'as_interval']
 
 # %% ../nbs/90_inputs.ipynb #893fcf14
 ROWS_NAMED = 5  # enough to find the trouble, few enough to read
@@ -68,6 +69,31 @@ def refuse(broken: Any, cause: str, remedy: str) -> None:
     report(find_faults([Rule(np.asarray(broken), cause, remedy)]))
 
 # %% ../nbs/90_inputs.ipynb #1968c1ed
+MAX_SIZE = 1e70  # fourth powers of numbers up to this, and of their inverses, are still floats
+ROUNDED = (
+    "has a whole number above 2**53 that a float would round",
+    "Subtract an origin first, or convert to float yourself to accept the rounding.",
+)
+
+
+def size_rule(values: Array, name: str, smallest: float) -> Rule:
+    """Finite values other than 0 must have a size from `smallest` to `MAX_SIZE`."""
+    size = np.abs(values)
+    return Rule(
+        ((size > 0) & (size < smallest)) | ((size > MAX_SIZE) & (size < np.inf)),
+        f"{name} has a size outside the range from {smallest:g} to {MAX_SIZE:g}",
+        "Rescale it to other units, since arithmetic on such numbers overflows.",
+    )
+
+
+def rounding_rule(values: NDArray[Any], name: str) -> Rule:
+    """Integers must survive the trip to a float and back."""
+    is_rounded: Any = np.False_
+    if values.dtype.kind in "iu" and values.size and max(-int(values.min()), values.max()) > 2**53:
+        is_rounded = values.astype(float).astype(object) != values.astype(object)
+    return Rule(np.asarray(is_rounded), f"{name} {ROUNDED[0]}", ROUNDED[1])
+
+# %% ../nbs/90_inputs.ipynb #48960913
 NOT_NUMBERS = {
     "U": ("text", "Convert it to numbers first."),
     "S": ("text", "Convert it to numbers first."),
@@ -89,11 +115,15 @@ def unbox(item: Any, name: str) -> float:
             f"{name} holds {item!r:.40}, a {type(item).__name__}, not a real number. "
             "Pass an array or a list of numbers."
         )
+    if isinstance(item, int) and (item.bit_length() > 1023 or float(item) != item):
+        raise ValueError(f"{name} {ROUNDED[0]}. {ROUNDED[1]}")
     return float(item)
 
-
+# %% ../nbs/90_inputs.ipynb #95165c1d
 def as_numeric(value: Any, name: str) -> NDArray[Any]:
     """`value` as an array of real numbers, without a copy if it is one. Missing entries are NaN."""
+    if isinstance(value, list | tuple) and type(np.ma.masked) in set(map(type, value)):
+        value = [None if item is np.ma.masked else item for item in value]  # or NumPy warns
     try:
         array = np.asarray(value)
     except ValueError:
@@ -101,16 +131,21 @@ def as_numeric(value: Any, name: str) -> NDArray[Any]:
     if array.dtype.kind in NOT_NUMBERS:
         kind, remedy = NOT_NUMBERS[array.dtype.kind]
         raise TypeError(f"{name} holds {kind}, not real numbers. {remedy}")
+    if isinstance(value, np.ma.MaskedArray):
+        is_masked = np.ma.getmaskarray(value)
+        if array.dtype.kind in "iu":
+            refuse(*rounding_rule(value.filled(0), name))
+        array = np.where(is_masked, np.nan, array)
     if array.dtype.kind == "O":
         array = np.array([unbox(item, name) for item in array.flat]).reshape(array.shape)
-    if isinstance(value, np.ma.MaskedArray):
-        array = np.where(np.ma.getmaskarray(value), np.nan, array)
     return array
 
 
 def as_floats(value: Any, name: str) -> Array:
     """A read-only copy of `value` in double precision."""
-    array = as_numeric(value, name).astype(float)
+    refuse(*rounding_rule(array := as_numeric(value, name), name))
+    with np.errstate(over="ignore", under="ignore"):
+        array = array.astype(float)
     array.flags.writeable = False
     return array
 
@@ -162,10 +197,11 @@ def weight_rule(weight: Array) -> Rule:
         "A weight says how often its row occurs; use 0 to leave a row out.",
     )
 
-# %% ../nbs/90_inputs.ipynb #eb54e7bf
+# %% ../nbs/90_inputs.ipynb #8ffd6483
 def as_number(value: Any, name: str, low: float = -np.inf, high: float = np.inf) -> float:
     """One real number from `low` to `high`."""
-    array = as_numeric(value, name)
+    is_huge = type(value) is int and 53 < value.bit_length() < 1024  # here rounding does no harm
+    array = as_numeric(float(value) if is_huge else value, name)
     if array.ndim or array.dtype == bool or not low <= array <= high:
         raise ValueError(f"{name} is {value!r:.40}. Pass one number from {low:g} to {high:g}.")
     return float(array)
@@ -187,7 +223,8 @@ def as_shape(size: Any) -> tuple[int, ...]:
 
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:
     """Insist on one of the `choices`."""
-    if not any(type(value) is type(choice) and value == choice for choice in choices):
+    plain = value.item() if isinstance(value, np.generic) else value
+    if not any(type(plain) is type(choice) and plain == choice for choice in choices):
         raise ValueError(f"{name} is {value!r:.40}. Pass one of {', '.join(map(repr, choices))}.")
 
 
@@ -200,7 +237,7 @@ def as_generator(rng: Any) -> np.random.Generator:
             f"rng is {rng!r:.40}. Pass None, a seed of 0 or more, or a np.random.Generator."
         ) from None
 
-
+# %% ../nbs/90_inputs.ipynb #28bcc26e
 def as_interval(
     bounds: Any, domain: tuple[float, float] = (-np.inf, np.inf)
 ) -> tuple[float, float]:
@@ -217,4 +254,6 @@ def as_interval(
             f"bounds is {bounds!r}, which holds no possible θ. "
             f"Pass (low, high) with low <= high, between {domain[0]:g} and {domain[1]:g}."
         )
+    cause = f"bounds is {bounds!r}, which holds no θ of a size up to {MAX_SIZE:g}"
+    refuse(low > MAX_SIZE or high < -MAX_SIZE, cause, "Rescale the data and the bounds.")
     return low, high

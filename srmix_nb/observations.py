@@ -6,15 +6,19 @@
 from __future__ import annotations
 
 import mmap
+import os
+import zlib
 from collections.abc import Callable, Iterable
 from functools import partial, reduce
 from importlib import import_module
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .families.base import Family, Sample
 from srmix_nb.inputs import (
+    MAX_SIZE,
     Fault,
     Rule,
     as_column,
@@ -26,15 +30,18 @@ from srmix_nb.inputs import (
     index_of,
     refuse,
     report,
+    rounding_rule,
+    size_rule,
     weight_rule,
 )
 from .numerics import Array, Mask
 
 # %% auto #0
-__all__ = ['Summary', 'Rules', 'CHUNK', 'COPIED', 'Chunk', 'by_row', 'inspect', 'Digest', 'digest', 'add', 'is_dask', 'as_rows',
-           'Observations']
+__all__ = ['Summary', 'Rules', 'Mark', 'PROBE', 'CHUNK', 'COPIED', 'LIGHTEST', 'Chunk', 'by_row', 'excused', 'inspect',
+           'range_rules', 'mark', 'marks_of', 'Digest', 'Reader', 'add', 'is_dask', 'map_reduce', 'mapped_root',
+           'Address', 'as_rows', 'Observations']
 
-# %% ../nbs/17_observations.ipynb #66bd9167
+# %% ../nbs/17_observations.ipynb #5beacfc1
 Summary = TypeVar("Summary")
 Rules = Callable[[Family, Array], Iterable[Rule]]
 
@@ -52,6 +59,13 @@ def by_row(mask: Mask) -> Mask:
     return mask if mask.ndim == 1 else np.asarray(mask.reshape(len(mask), -1).any(axis=1))
 
 
+def excused(rules: Iterable[Rule], rows: Any) -> list[Rule]:
+    """The same rules, but not for these rows."""
+    if not rows.any():
+        return list(rules)
+    return [rule._replace(broken=rule.broken & ~rows) for rule in rules]
+
+
 def inspect(chunk: Chunk, omit: bool, more: Rules | None = None) -> tuple[list[Rule], Any]:
     """The rules for a chunk of raw rows, and which of the rows do not count."""
     x, weight, family = chunk
@@ -65,55 +79,156 @@ def inspect(chunk: Chunk, omit: bool, more: Rules | None = None) -> tuple[list[R
             rules += [] if omit else [Rule(absent, f"{name} is missing or NaN", remedy)]
             if values is x:
                 rules.append(Rule(by_row(np.isinf(x)), "x is infinite", "Remove those rows."))
-    rules += [*family.rules(x), *([] if weight is None else [weight_rule(weight)])]
-    idle = missing | family.is_silent() | (False if weight is None else weight == 0)
-    if more is not None:
-        rules += [rule._replace(broken=rule.broken & ~idle) for rule in more(family, x)]
+    left_out = missing | (False if weight is None else weight == 0)
+    idle = left_out | family.is_silent()
+    rules += excused(family.rules(x), left_out)
+    rules += [] if more is None else excused(more(family, x), idle)
+    rules += [] if weight is None else [weight_rule(weight)]
     return rules, idle
 
-# %% ../nbs/17_observations.ipynb #5beacfc1
+# %% ../nbs/17_observations.ipynb #6109a802
+def range_rules(raw: NDArray[Any], x: Array, smallest: float) -> list[Rule]:
+    """The rules that keep a fit within the range of floats. Two passes usually settle them."""
+    low, high = np.fmin.reduce(x, axis=None), np.fmax.reduce(x, axis=None)  # these skip NaN
+    rules = []
+    if max(-low, high) > MAX_SIZE or (smallest and low < smallest):
+        rules.append(size_rule(x, "x", smallest))
+    if max(-low, high) >= 2**53 and raw.dtype.kind in "iu":
+        rules.append(rounding_rule(raw, "x"))
+    return [rule._replace(broken=by_row(rule.broken)) for rule in rules if rule.broken.any()]
+
+# %% ../nbs/17_observations.ipynb #70babb6b
+Mark = tuple[float, int]
+PROBE = 509  # every so many rows go into a mark bit for bit; a prime, to be out of step with data
+
+
+def mark(values: Array) -> Mark:
+    """Two numbers that nearly any change to the values would alter."""
+    with np.errstate(all="ignore"):
+        total = values.sum()
+        total = total if np.isfinite(total) else values.sum(where=np.isfinite(values))
+    return float(np.nan_to_num(total)), zlib.crc32(values[::PROBE].tobytes())
+
+
+def marks_of(offset: int, x: Any, weight: Any, family: Family) -> list[Mark]:
+    """The marks of one chunk."""
+    return [
+        mark(np.asarray(as_numeric(part, "x"), float)) for part in (x, weight) if part is not None
+    ]
+
+# %% ../nbs/17_observations.ipynb #3ed5da38
 class Digest(NamedTuple):
     """What some chunks add up to. `summary` is None if no row counts, or if one is at fault."""
 
     faults: list[Fault]
     total: float
     summary: Any
+    marks: list[Mark]
 
 
-def digest(
-    summarise: Callable[[Chunk], Any], omit: bool, more: Rules | None, offset: int, *raw: Any
-) -> Digest:
-    """Check and summarise the x, weight and family of the chunk that starts at row `offset`."""
-    x, weight, family = np.asarray(raw[0], float), raw[1], raw[2]
-    weight = None if weight is None else np.asarray(weight, float)
-    with np.errstate(all="ignore"):
-        rules, idle = inspect(Chunk(x, weight, family), omit, more)
-        if (faults := find_faults(rules, offset)) or idle.all() or not len(x):
-            return Digest(faults, 0.0, None)
-        if idle.any():
-            x, weight, family = (
-                x[~idle],
-                None if weight is None else weight[~idle],
-                family.take(~idle),
-            )
-        total = len(x) if weight is None else weight.sum()
-        return Digest([], float(total), summarise(Chunk(x, weight, family)))
+class Reader(NamedTuple):
+    """What is done to each chunk. It is small, so it can be sent to where the chunk lives."""
+
+    summarise: Callable[[Chunk], Any]
+    omit: bool
+    more: Rules | None
+    takes_marks: bool
+
+    def digest(self, offset: int, raw: Any, weight: Any, family: Family) -> Digest:
+        """Check and summarise the chunk that starts at row `offset`."""
+        with np.errstate(all="ignore"):
+            x = np.asarray(raw := as_numeric(raw, "x"), float)
+            if weight is not None:
+                weight = np.asarray(as_numeric(weight, "sample_weight"), float)
+            marks = marks_of(offset, x, weight, family) if self.takes_marks else []
+            rules, idle = inspect(Chunk(x, weight, family), self.omit, self.more)
+            rules += excused(range_rules(raw, x, family.smallest), idle)
+            if (faults := find_faults(rules, offset)) or idle.all():
+                return Digest(faults, 0.0, None, marks)
+            if idle.any():
+                x, family = x[~idle], family.take(~idle)
+                weight = None if weight is None else weight[~idle]
+            total = len(x) if weight is None else weight.sum()
+            return Digest([], float(total), self.summarise(Chunk(x, weight, family)), marks)
 
 
 def add(merge: Callable[[Any, Any], Any], a: Digest, b: Digest) -> Digest:
     """The digest of two runs of chunks together."""
     summaries = [part.summary for part in (a, b) if part.summary is not None]
-    return Digest(
-        a.faults + b.faults, a.total + b.total, reduce(merge, summaries) if summaries else None
-    )
+    with np.errstate(all="ignore"):
+        summary = reduce(merge, summaries) if summaries else None
+    return Digest(a.faults + b.faults, a.total + b.total, summary, a.marks + b.marks)
 
-# %% ../nbs/17_observations.ipynb #70babb6b
+# %% ../nbs/17_observations.ipynb #00dd0948
 CHUNK = 2**19  # rows checked at a time: 4 MB
-COPIED = 2**21  # up to so many rows are copied, so that a fit outlives changes to its input
 
 
 def is_dask(array: Any) -> bool:
     return type(array).__module__.startswith("dask.array")
+
+
+def map_reduce(
+    read: Callable[..., Any], plus: Callable[[Any, Any], Any], x: Any, weight: Any, family: Family
+) -> Any:
+    """Add up read(offset, x, weight, family) over the chunks of rows, in their order."""
+
+    def cut(array: Any, spans: list[slice]) -> Iterable[Any]:
+        if is_dask(x) and is_dask(array):
+            return list(array.rechunk((x.chunks[0], *array.shape[1:])).to_delayed().flat)
+        return (None if array is None else array[span] for span in spans)
+
+    stops = np.cumsum(x.chunks[0]).tolist() if is_dask(x) else range(CHUNK, len(x) + CHUNK, CHUNK)
+    spans = list(map(slice, [0, *stops[:-1]], stops))
+    chunks = (
+        (span.start, rows, weights, family.take(span))
+        for span, rows, weights in zip(spans, cut(x, spans), cut(weight, spans), strict=True)
+        if span.stop > span.start
+    )
+    if not is_dask(x):
+        return reduce(plus, (read(*chunk) for chunk in chunks))
+    delayed = import_module("dask").delayed
+    parts = [delayed(read)(*chunk) for chunk in chunks]
+    while len(parts) > 1:  # in pairs, so that the sums are shared out too
+        parts = [*map(delayed(plus), parts[::2], parts[1::2]), *parts[len(parts) // 2 * 2 :]]
+    return parts[0].compute()
+
+# %% ../nbs/17_observations.ipynb #4fddafba
+def mapped_root(array: Any) -> Any:
+    """The array directly on the memory map that `array` is a view of; None if there is no map."""
+    while isinstance(array, np.ndarray) and not isinstance(array.base, mmap.mmap):
+        array = array.base
+    return array if isinstance(array, np.ndarray) else None
+
+
+class Address(NamedTuple):
+    """Where in a file an array lies. It is pickled in place of the array."""
+
+    path: str
+    shape: tuple[int, ...]
+    dtype: Any
+    offset: int
+    strides: tuple[int, ...]
+
+    @classmethod
+    def of(cls, array: Any) -> Address | None:
+        """None unless the array shows a named file as it is on disk."""
+        root = mapped_root(array)
+        path = getattr(root, "filename", None)
+        if path is None or root.mode == "c" or not os.path.isfile(path):
+            return None
+        offset = root.offset + array.ctypes.data - root.ctypes.data
+        return cls(os.fspath(path), array.shape, array.dtype, offset, array.strides)
+
+    def open(self) -> Any:
+        """The array again. If the file is gone or too short, NaNs that take no memory."""
+        try:
+            return np.ndarray(self.shape, self.dtype, np.memmap(self.path, mode="r"), *self[3:])
+        except (OSError, TypeError, ValueError):
+            return np.broadcast_to(np.nan, self.shape)
+
+# %% ../nbs/17_observations.ipynb #c70323c6
+COPIED = 2**21  # up to so many numbers are copied, so that a fit outlives changes to its input
+LIGHTEST = 1e-250  # a smaller weight loses its digits when it is multiplied
 
 
 def as_rows(value: Any, name: str) -> Any:
@@ -125,9 +240,12 @@ def as_rows(value: Any, name: str) -> Any:
     refuse(np.isnan(value.size), f"{name} has unknown chunk sizes", "Call .compute_chunk_sizes().")
     return value
 
-
+# %% ../nbs/17_observations.ipynb #cc9632a7
 class Observations:
     """The rows as the user gave them. Their values are checked whenever they are read."""
+
+    is_borrowed = False  # whether the user can still change the arrays
+    marks: list[Mark] | None = None  # of borrowed arrays, from their first reading
 
     def __init__(
         self, x: Any, family: Family, sample_weight: Any = None, nan_policy: str = "raise"
@@ -146,8 +264,9 @@ class Observations:
             check_length(self.weight, "sample_weight", len(self.x))
         if family.per_row:
             check_length(family.parameter, name, len(self.x))
-        is_mapped = isinstance(x, np.memmap) or isinstance(getattr(x, "base", None), mmap.mmap)
-        self.in_memory = len(self.x) <= COPIED or not (is_mapped or is_dask(x))
+        is_large = self.x.size > COPIED
+        self.is_borrowed = is_large or is_dask(self.x) or is_dask(self.weight)
+        self.in_memory = not is_large or (mapped_root(self.x) is None and not is_dask(self.x))
 
     def fold(
         self,
@@ -156,49 +275,50 @@ class Observations:
         more: Rules | None = None,
     ) -> Summary:
         """Check every chunk, also by `more` rules, and merge the summaries. This sets `total`."""
-        read, plus = partial(digest, summarise, self.omit, more), partial(add, merge)
-        stops = (
-            np.cumsum(self.x.chunks[0])
-            if is_dask(self.x)
-            else range(CHUNK, len(self.x) + CHUNK, CHUNK)
+        read, plus = (
+            Reader(summarise, self.omit, more, self.is_borrowed).digest,
+            partial(add, merge),
         )
-        spans = map(slice, [0, *stops[:-1]], stops)
-        chunks = (
-            (
-                at.start,
-                self.x[at],
-                None if self.weight is None else self.weight[at],
-                self.family.take(at),
-            )
-            for at in spans
-        )
-        if is_dask(self.x):
-            delayed = import_module("dask").delayed
-            parts = [delayed(read)(*chunk) for chunk in chunks]
-            while len(parts) > 1:
-                parts = [
-                    *map(delayed(plus), parts[::2], parts[1::2]),
-                    *parts[len(parts) // 2 * 2 :],
-                ]
-            faults, self.total, summary = parts[0].compute()
-        else:
-            faults, self.total, summary = reduce(plus, (read(*chunk) for chunk in chunks))
+        faults, total, summary, marks = map_reduce(read, plus, self.x, self.weight, self.family)
+        self.verify(marks)
         report(faults)
         cause = "x has no row that counts: each is missing, has weight 0 or says nothing about θ"
         refuse(summary is None, cause, "Pass at least one informative observation.")
-        refuse(np.isinf(self.total), "sample_weight has an infinite sum", "Scale it down.")
+        refuse(not LIGHTEST < total < np.inf, f"sample_weight sums to {total:g}", "Rescale it.")
+        self.total = total
         return summary  # type: ignore[no-any-return]
+
+    def verify(self, marks: list[Mark] | None = None) -> None:
+        """Refuse to go on if the arrays differ from what they were when first read."""
+        if self.is_borrowed:
+            marks = marks or map_reduce(marks_of, list.__add__, self.x, self.weight, self.family)
+            self.marks = self.marks or marks
+            cause = "x or sample_weight has changed since it was first read, or its file is gone"
+            remedy = "A large array is not copied. Restore it, or start again from a copy."
+            refuse(marks != self.marks, cause, remedy)
 
     def sample(self) -> Sample:
         """All the rows that count, in memory."""
         xs, weights, families = zip(*self.fold(lambda chunk: [chunk], list.__add__), strict=True)
-        x, family = xs[0] if len(xs) == 1 else np.concatenate(xs), self.family
+        x = np.concatenate(xs) if self.is_borrowed or len(xs) > 1 else xs[0]
+        family = self.family
         if family.per_row:
             family = family.having(np.concatenate([part.parameter for part in families]))
         if self.weight is None:
             return Sample(x, np.full(len(x), 1 / len(x)), family)
-        return Sample(x, np.concatenate(weights) / self.total, family)
+        return Sample(x, self.shares(np.concatenate(weights)), family)
+
+    def shares(self, weights: Array) -> Array:
+        """Positive weights as shares of the total. None of them underflows to 0."""
+        return np.maximum(weights / self.total, LIGHTEST)
 
     def require(self, rules: Rules) -> None:
         """Name the rows that count and break one of these rules, if there are any."""
         self.fold(bool, max, rules)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: Address.of(value) or value for name, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            setattr(self, name, value.open() if isinstance(value, Address) else value)

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import sys
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
@@ -13,7 +14,7 @@ from typing import TypeVar
 from .inputs import check_choice
 
 # %% auto #0
-__all__ = ['Item', 'QUIET_SECONDS', 'with_progress', 'ConvergenceWarning', 'warn_if_short']
+__all__ = ['Item', 'QUIET_SECONDS', 'with_progress', 'bar_after', 'ConvergenceWarning', 'warn_if_short']
 
 # %% ../nbs/94_progress.ipynb #7d62a500
 Item = TypeVar("Item")
@@ -28,10 +29,23 @@ def with_progress(
     watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
     if not (watched if progress is None else progress):
         return iter(items)
+    return bar_after(0.0 if progress else QUIET_SECONDS, iter(items), label, total)
+
+
+def bar_after(
+    seconds: float, items: Iterator[Item], label: str, total: int | None
+) -> Iterator[Item]:
+    """Yield the items, under a bar from the moment that they have taken so many seconds."""
+    due, done = time.monotonic() + seconds, 0
+    while time.monotonic() < due:
+        try:
+            yield next(items)
+        except StopIteration:
+            return
+        done += 1
     from tqdm import tqdm
 
-    delay = 0 if progress else QUIET_SECONDS
-    return iter(tqdm(items, desc=label, total=total, delay=delay, leave=False))
+    yield from tqdm(items, desc=label, total=total, initial=done, leave=False)
 
 # %% ../nbs/94_progress.ipynb #ebe509bd
 class ConvergenceWarning(UserWarning):

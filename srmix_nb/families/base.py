@@ -5,14 +5,22 @@
 # %% ../../nbs/93_families.ipynb #53d31d83
 from __future__ import annotations
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..inputs import Rule, as_column, as_floats, as_interval, index_of, refuse
+from srmix_nb.inputs import (
+    MAX_SIZE,
+    Rule,
+    as_column,
+    as_floats,
+    as_interval,
+    index_of,
+    refuse,
+    size_rule,
+)
 from ..numerics import Array, Bounds, Mask, Rows
 
 # %% auto #0
@@ -24,6 +32,7 @@ class Family(ABC):
 
     domain: tuple[float, float] = (-np.inf, np.inf)  # where θ can lie
     is_open = False  # whether the low end of the domain is excluded
+    smallest: ClassVar[float] = 0.0  # the least size that a fit allows an x other than 0
     slides: ClassVar[bool] = True  # whether f_θ has derivatives in θ, so that atoms can slide
     discrete: ClassVar[bool] = False  # whether f_θ is a mass function
     parameter_name: ClassVar[str] = ""
@@ -37,6 +46,7 @@ class Family(ABC):
         self.per_row, self.index = array.ndim > 0, index_of(value)
         self.parameter = as_column(array, name) if self.per_row else array
         refuse(not self.per_row and np.isnan(array), f"{name} is NaN", "Pass a number.")
+        refuse(*size_rule(self.parameter, name, 1 / MAX_SIZE))
 
     def take(self, rows: Rows) -> Self:
         """The family of these rows only."""
@@ -44,8 +54,8 @@ class Family(ABC):
 
     def having(self, parameter: Array) -> Self:
         """The family with another per-row parameter, which is not checked."""
-        other = copy.copy(self)
-        other.parameter, other.per_row, other.index = parameter, True, None
+        other = object.__new__(type(self))  # several times faster than copy.copy
+        other.__dict__.update(self.__dict__, parameter=parameter, per_row=True, index=None)
         return other
 
     def __repr__(self) -> str:
@@ -98,7 +108,11 @@ class Family(ABC):
 
     def as_bounds(self, bounds: Any) -> Bounds:
         """Check the user's `bounds`, and fill in open ends from the domain."""
-        return as_interval(bounds, self.domain)
+        low, high = as_interval(bounds, self.domain)
+        cause = f"bounds has an end between 0 and {self.smallest:g}, too small for {self!r}"
+        is_tiny = 0 < low < self.smallest or 0 < high < self.smallest
+        refuse(is_tiny, cause, "Rescale the data and the bounds, or pass None for that end.")
+        return low, high
 
     def grid_range(self, x: Array) -> tuple[float, float]:
         """The range of an equidistant grid."""
@@ -138,6 +152,7 @@ class ScaleFamily(Family):
     """Densities on [0, θ] that are stretched copies of one shape."""
 
     domain, is_open = (0.0, np.inf), True
+    smallest: ClassVar[float] = 1 / MAX_SIZE
 
     def rules(self, x: Array) -> Iterator[Rule]:
         yield Rule(x < 0, "x is negative", f"{self!r} describes values from 0 up; shift the data.")
