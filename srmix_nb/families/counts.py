@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainc, gammaln, pdtr, xlog1py, xlogy
+from scipy.special import betaincc, gammaln, pdtr, xlog1py, xlogy
 
 from ..compression.levels import Level, levels, sketches
 from ..compression.quadrature import Bins
@@ -21,7 +21,7 @@ from ..numerics import Array, number_keys, sums_by
 from ..observations import Chunk, Observations
 
 # %% auto #0
-__all__ = ['log_peak', 'times_log_ratio', 'log_poisson', 'CountFamily', 'Poisson', 'Binomial', 'tally']
+__all__ = ['log_peak', 'log_poisson', 'times_log_ratio', 'CountFamily', 'Poisson', 'Binomial', 'tally']
 
 # %% ../../nbs/31_counts.ipynb #437f195c
 def log_peak(x: Array) -> Array:
@@ -33,21 +33,22 @@ def log_peak(x: Array) -> Array:
     )
 
 
-def times_log_ratio(count: Array, shift: Array, base: Array) -> Array:
-    """count × log((base + shift)/base), which is 0 for a count of 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        scale = np.where(count > 0, 1 / base, 0)
-        return np.asarray(count * np.log1p(np.maximum(shift * scale, -1) * (shift != 0)))
-
-
 def log_poisson(x: Array, mean: Array) -> Array:
     """The log of the Poisson mass function, also between the whole numbers."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        far = xlogy(x, mean / np.where(x > 0, x, 1))
-        near = xlog1py(x, (mean - x) / np.where(x > 0, x, 1))
-    return np.asarray(log_peak(x) + (np.where(2 * mean < x, far, near) - (mean - x)))
+    with np.errstate(all="ignore"):
+        mean, divisor = np.minimum(mean, 1e300), np.where(x > 0, x, 1)  # avoids inf − inf, 0/0
+        far, near = xlogy(x, mean / divisor), xlog1py(x, (mean - x) / divisor)
+        return np.asarray(log_peak(x) + (np.where(2 * mean < x, far, near) - (mean - x)))
 
+# %% ../../nbs/31_counts.ipynb #aa7ffcfb
+def times_log_ratio(count: Array, shift: Array, smaller: Array) -> Array:
+    """count × log(a/b), from a − b and the smaller of a and b. It is 0 for a count of 0."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.asarray(
+            count * np.copysign(np.log1p(abs(shift) / (smaller + (count <= 0))), shift)
+        )
 
+# %% ../../nbs/31_counts.ipynb #266f29cf
 class CountFamily(SmoothFamily):
     """Mass functions on 0, 1, 2, ... whose parameter says how much was observed."""
 
@@ -66,7 +67,7 @@ class CountFamily(SmoothFamily):
     def peak(self, x: Array) -> Array:
         return x / self.parameter
 
-# %% ../../nbs/31_counts.ipynb #aa7ffcfb
+# %% ../../nbs/31_counts.ipynb #469df8cb
 class Poisson(CountFamily):
     """Poisson counts with mean θ × exposure.
 
@@ -113,7 +114,7 @@ class Poisson(CountFamily):
 
     def log_ratio(self, x: Array, theta: Array, best: Array) -> Array:
         shift = theta - best
-        return times_log_ratio(x, shift, best) - self.exposure * shift
+        return times_log_ratio(x, shift, np.minimum(theta, best)) - self.exposure * shift
 
     def scores(self, x: Array, theta: Array) -> tuple[Array, Array]:
         inverse = 1 / np.where(theta > 0, theta, np.inf)
@@ -126,7 +127,7 @@ class Poisson(CountFamily):
     def unchart(self, t: Array) -> Array:
         return t**2
 
-# %% ../../nbs/31_counts.ipynb #266f29cf
+# %% ../../nbs/31_counts.ipynb #42780742
 class Binomial(CountFamily):
     """Successes in a known number of trials, each with probability θ.
 
@@ -169,7 +170,7 @@ class Binomial(CountFamily):
 
     def cdf(self, x: Array, theta: Array) -> Array:
         n, k = self.trials, np.floor(np.clip(x, 0, self.trials))
-        inside = betainc(np.maximum(n - k, 1), k + 1, 1 - theta)
+        inside = betaincc(k + 1, np.maximum(n - k, 1), theta)
         return np.where(x < 0, 0.0, np.where(x >= n, 1.0, inside))
 
     def draw(self, theta: Array, rng: np.random.Generator) -> Array:
@@ -177,7 +178,8 @@ class Binomial(CountFamily):
 
     def log_ratio(self, x: Array, theta: Array, best: Array) -> Array:
         shift = theta - best
-        return times_log_ratio(x, shift, best) + times_log_ratio(self.trials - x, -shift, 1 - best)
+        successes = times_log_ratio(x, shift, np.minimum(theta, best))
+        return successes - times_log_ratio(self.trials - x, shift, np.minimum(1 - theta, 1 - best))
 
     def scores(self, x: Array, theta: Array) -> tuple[Array, Array]:
         inverse = 1 / np.where((theta > 0) & (theta < 1), theta * (1 - theta), np.inf)
@@ -201,7 +203,7 @@ def tally(chunk: Chunk) -> Bins:
 def _counts(family: CountFamily, data: Observations) -> Iterator[Level]:
     if not family.per_row:
         counts, (weights,) = data.fold(tally, Bins.merged)
-        return sketches(Sample(counts, weights / data.total, family))
+        return sketches(Sample(counts, data.shares(weights), family))
     x, shares, family = data.sample()  # type: ignore[assignment]
     pairs, shares = Measure(np.column_stack([x, family.parameter]), shares).tidy()
     return sketches(Sample(pairs[:, 0].copy(), shares, family.having(pairs[:, 1].copy())))

@@ -15,16 +15,16 @@ from scipy.special import gammainc
 
 from ..criteria.base import LeastSquares, Likelihood
 from .base import Sample, ScaleFamily, SmoothFamily
-from .counts import log_poisson
+from .counts import log_poisson, times_log_ratio
 from ..inputs import Rule, refuse
 from ..mixing import Measure
-from ..models import continuum, first_guess, least_squares
-from ..numerics import EPSILON, Array, Bounds, running_sum
+from ..models import best_theta, continuum, first_guess, least_squares, likelihood
+from ..numerics import Array, Bounds, running_sum
 from ..search.base import Scan, Search
 from ..search.pieces import lowest_between_atoms
 
 # %% auto #0
-__all__ = ['Gamma', 'Uniform', 'UniformLeastSquares', 'UniformSearch', 'grenander']
+__all__ = ['Gamma', 'Uniform', 'staircase', 'UniformLikelihood', 'UniformLeastSquares', 'UniformSearch', 'grenander']
 
 # %% ../../nbs/32_scales.ipynb #1af79d74
 class Gamma(SmoothFamily):
@@ -44,7 +44,7 @@ class Gamma(SmoothFamily):
     """
 
     domain, is_open = (0.0, np.inf), True
-    parameter_name = "shape"
+    parameter_name, smallest = "shape", 1e-230  # the ratio of two values must be a float
     widest_panel = 1.0  # keeps the ellipse where cos v, and so the decay of f, is positive
 
     def __init__(self, shape: ArrayLike = 1.0) -> None:
@@ -80,13 +80,14 @@ class Gamma(SmoothFamily):
         return x
 
     def log_ratio(self, x: Array, theta: Array, best: Array) -> Array:
-        growth = (theta - best) / best
-        return np.asarray(
-            self.shape * (x / theta * growth - np.log1p(np.maximum(growth, EPSILON - 1)))
-        )
+        shift, k = theta - best, self.shape
+        with np.errstate(over="ignore", invalid="ignore"):
+            # x/best − x/θ, in an order in which no factor overflows needlessly
+            gain = x / (smaller := np.minimum(theta, best)) * (shift / np.maximum(theta, best))
+            return np.asarray(k * gain - times_log_ratio(k, shift, smaller))
 
     def scores(self, x: Array, theta: Array) -> tuple[Array, Array]:
-        first = self.shape * (x - theta) / theta**2
+        first = self.shape * ((x - theta) / theta) / theta
         return first, first**2 - (2 * first + self.shape / theta) / theta
 
     def chart(self, theta: Array) -> Array:
@@ -96,14 +97,13 @@ class Gamma(SmoothFamily):
         return np.exp(t)
 
     def spread(self) -> Array:
-        return 0.88 / np.sqrt(self.shape)  # −log cos v ≤ 0.64 v² on the ellipse
+        return 0.88 / np.sqrt(self.shape)  # −log cos v ≤ v²/(2 × 0.88²) on the ellipse
 
     def reach(self, x: Array, drop: Any) -> tuple[Array, Array]:
         fall = drop / self.shape  # of u − 1 + exp(−u), where u = log(θ/x)
         root = np.sqrt(2 * fall)
-        return np.log(x) - np.minimum(root, np.log1p(fall + root)), np.log(x) + fall + np.minimum(
-            root, 1
-        )
+        centre = np.log(x)
+        return centre - np.log1p(fall + root), centre + fall + np.minimum(root, 1)
 
 # %% ../../nbs/32_scales.ipynb #2c304bca
 class Uniform(ScaleFamily):
@@ -116,7 +116,7 @@ class Uniform(ScaleFamily):
     array([0.333333, 0.666667])
     """
 
-    slides = False
+    slides, smallest = False, 1e-300  # the density of a smaller value would overflow
 
     def logpdf(self, x: Array, theta: Array) -> Array:
         return np.where((x >= 0) & (x <= theta), -np.log(theta), -np.inf)
@@ -133,7 +133,36 @@ class Uniform(ScaleFamily):
     def grid_range(self, x: Array) -> tuple[float, float]:
         return 0.0, float(x.max())
 
+# %% ../../nbs/32_scales.ipynb #eb40fc26
+def staircase(mu: Measure, points: Array) -> Array:
+    """The mixture of uniform densities at these points, for atoms in any order."""
+    atoms, weights = mu.take(np.argsort(mu.atoms))
+    heights = np.append(running_sum((weights / atoms)[::-1])[::-1], 0.0)
+    return heights[np.searchsorted(atoms, points)]
 
+
+class UniformLikelihood(Likelihood):
+    """The likelihood of sorted rows, by cumulative sums instead of a table."""
+
+    def prepare(self, grid: Array) -> None:
+        """No table is needed."""
+
+    def density(self, mu: Measure) -> Array:
+        if mu is not self._latest[0]:
+            self._latest = mu, staircase(mu, self.sample.x) * self.best
+        return self._latest[1]
+
+    def sums(self, theta: Array, factors: Array) -> Array:
+        below = running_sum(np.append(0.0, factors * self.best))
+        return np.asarray(below[np.searchsorted(self.sample.x, theta, "right")] / theta)
+
+
+@likelihood.register
+def _staircase(family: Uniform, sample: Sample, bounds: Bounds, grid: Any) -> Likelihood:
+    sample = sample.sorted()
+    return UniformLikelihood(sample, best_theta(family, sample.x, bounds, grid))
+
+# %% ../../nbs/32_scales.ipynb #f6a7b6ca
 class UniformLeastSquares(LeastSquares):
     """Least squares for uniform densities."""
 
@@ -148,13 +177,12 @@ class UniformLeastSquares(LeastSquares):
         return np.asarray(self.ecdf[np.searchsorted(self.sample.x, theta, "right")] / theta)
 
     def derivative(self, theta: Array, mu: Measure) -> Array:
-        below = np.searchsorted(mu.atoms, theta)
-        density = np.append(np.cumsum((mu.weights / mu.atoms)[::-1])[::-1], 0.0)
-        return np.asarray(
-            density[below]
-            + np.append(0.0, np.cumsum(mu.weights))[below] / theta
-            - self.sample_mean(theta)
-        )
+        atoms, weights = mu.take(np.argsort(mu.atoms))
+        passed = running_sum(np.append(0.0, weights))[np.searchsorted(atoms, theta)]
+        return np.asarray(staircase(mu, theta) + passed / theta - self.sample_mean(theta))
+
+    def value(self, mu: Measure) -> float:
+        return float(mu.weights @ (self.derivative(mu.atoms, mu) - self.sample_mean(mu.atoms))) / 2
 
 
 @least_squares.register
@@ -187,7 +215,7 @@ class UniformSearch(Search):
 def _corners(family: Uniform, criterion: Any, bounds: Bounds) -> Search:
     return UniformSearch(criterion, bounds)
 
-
+# %% ../../nbs/32_scales.ipynb #b305a88a
 @first_guess.register
 def grenander(family: Uniform, criterion: Any, bounds: Bounds) -> Measure:
     """The slopes of the least concave majorant of Fₙ, as a mixing distribution."""
