@@ -1,0 +1,230 @@
+"""What every family promises the solver, and what a smooth one promises the certificate."""
+
+import pickle
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+
+import srmix_nb as sr
+from srmix_nb.families.base import SmoothFamily
+from srmix_nb.search.smooth import HEIGHT, SPREADS
+
+
+class Subject(NamedTuple):
+    """A family, its `scipy.stats` twin, five observations, and some θ."""
+
+    family: Any
+    law: Any
+    x: Any
+    theta: Any
+    kernel: Any = None  # log f_θ(x) up to a constant, for complex t in the chart
+
+
+def normal(sd):
+    x, theta = np.array([-30, -1, 0, 0.3, 8]), np.array([-4, 0.1, 2.5])
+    return Subject(
+        sr.Normal(sd), lambda t: stats.norm(t, sd), x, theta, lambda t: -(((x - t) / sd) ** 2) / 2
+    )
+
+
+def poisson(exposure):
+    x, theta = np.array([0.0, 1, 2, 49, 300]), np.array([0.01, 1.3, 40])
+    return Subject(
+        sr.Poisson(exposure),
+        lambda t: stats.poisson(t * exposure),
+        x,
+        theta,
+        lambda t: x * np.log(t**2) - exposure * t**2,
+    )
+
+
+def binomial(trials):
+    x, theta = np.round(trials * np.array([0, 0.1, 0.5, 0.9, 1])), np.array([0.01, 0.4, 0.97])
+    return Subject(
+        sr.Binomial(trials),
+        lambda t: stats.binom(trials, t),
+        x,
+        theta,
+        lambda t: x * np.log(np.sin(t) ** 2) + (trials - x) * np.log(np.cos(t) ** 2),
+    )
+
+
+def gamma(shape):
+    x, theta = np.array([1e-3, 0.5, 1, 2, 40]), np.array([0.2, 1.3, 25])
+    return Subject(
+        sr.Gamma(shape),
+        lambda t: stats.gamma(shape, scale=t / shape),
+        x,
+        theta,
+        lambda t: -shape * (t + x * np.exp(-t)),
+    )
+
+
+LENGTHS = np.array([1e-3, 0.5, 1, 2, 40]), np.array([0.7, 3, 90])
+SUBJECTS = {
+    "normal": normal(0.7),
+    "normal per row": normal(np.array([5, 0.1, 1, 2, 30])),
+    "poisson": poisson(1.0),
+    "poisson per row": poisson(np.array([3, 0.01, 1, 20, 7])),
+    "bernoulli": binomial(1),
+    "binomial": binomial(10),
+    "binomial per row": binomial(np.array([3, 10, 400, 60, 1])),
+    "exponential": gamma(1.0),
+    "gamma per row": gamma(np.array([0.05, 0.5, 3, 19, 200])),
+    "uniform": Subject(sr.Uniform(), lambda t: stats.uniform(0, t), *LENGTHS),
+    "triangular": Subject(sr.Triangular(), lambda t: stats.triang(0, 0, t), *LENGTHS),
+}
+
+
+def those(is_wanted):
+    names = [name for name, subject in SUBJECTS.items() if is_wanted(subject.family)]
+    return pytest.mark.parametrize("subject", [SUBJECTS[name] for name in names], ids=names)
+
+
+every = those(lambda family: True)
+smooth = those(lambda family: isinstance(family, SmoothFamily))
+
+
+def reference(subject, x, theta):
+    law = subject.law(theta)
+    return (law.logpmf if subject.family.discrete else law.logpdf)(x)
+
+
+def around_peak(subject, spreads):
+    """Points of the chart so many spreads from each row's peak, kept within the domain."""
+    family = subject.family
+    with np.errstate(divide="ignore"):
+        ends = family.chart(np.array(family.domain))
+    return np.clip(family.chart(family.peak(subject.x)) + spreads * family.spread(), *ends)
+
+
+@every
+def test_logpdf_and_cdf(subject):
+    family, law, x, theta, _ = subject
+    theta = theta[:, None]
+    if not family.is_open and np.isfinite(family.domain[0]):
+        theta = np.vstack([theta, [[0.0], [1.0]]])
+    for points in x, x + 1, -x - 1, 0 * x:
+        assert_allclose(
+            family.logpdf(points, theta), reference(subject, points, theta), 1e-11, 1e-13
+        )
+        assert_allclose(family.cdf(points, theta), law(theta).cdf(points), 1e-10, 1e-15)
+    assert_allclose(family.cdf(x + 0.5, theta), law(theta).cdf(x + 0.5), 1e-10, 1e-15)
+    with np.errstate(over="ignore"):
+        assert (family.logpdf(np.full(5, 1e308), theta) < -1e200).all()
+
+
+@every
+def test_rows_can_be_taken_and_pickled(subject):
+    family, _, x, theta, _ = subject
+    table, copy = family.logpdf(x, theta[:, None]), pickle.loads(pickle.dumps(family))
+    for rows in slice(1, 3), np.array([4, 0, 0]), x > 0.4:
+        assert_array_equal(copy.take(rows).logpdf(x[rows], theta[:, None]), table[:, rows])
+    assert_array_equal(family.logpdf(x, np.full(5, theta[1])), table[1])
+    assert repr(copy) == repr(family) and len(repr(family)) < 60
+
+
+@every
+def test_draw(subject):
+    theta, size = subject.theta[1], 4000
+    draws = subject.family.draw(np.full((size, 5), theta), np.random.default_rng(0))
+    points = subject.law(theta).ppf(np.linspace(0.1, 0.9, 9)[:, None]) + np.zeros(5)
+    misses = (draws[:, None] <= points).mean(axis=0) - subject.law(theta).cdf(points)
+    assert np.abs(misses).max() < np.sqrt(np.log(2e6) / (2 * size))  # DKW: odds of 1 in 10⁶
+
+
+@every
+def test_likelihood_falls_on_both_sides_of_the_peak(subject):
+    family, peak = subject.family, subject.family.peak(subject.x)
+    assert family.admits(peak).all()
+    steps = np.append(0, np.geomspace(1e-4, 30, 50))[:, None] * (np.abs(peak) + 0.01)
+    for side in steps, -steps:
+        theta = np.clip(peak + side, family.domain[0] + 1e-9 * family.is_open, family.domain[1])
+        logs = reference(subject, subject.x, theta)
+        assert (logs[1:] <= logs[:-1] + 1e-12).all()
+
+
+@every
+def test_log_ratio(subject):
+    family, _, x, theta, _ = subject
+    theta = np.append(theta, [1e-30, 1 - 1e-15])[:, None]
+    for best in family.peak(x), np.full(5, subject.theta[-1]):
+        expected = reference(subject, x, theta) - reference(subject, x, best)
+        assert_allclose(family.log_ratio(x, theta, best), expected, 1e-11, 1e-11)
+        assert not family.log_ratio(x, best, best).any()
+
+
+@pytest.mark.parametrize(
+    ("family", "x", "theta"),
+    [(sr.Poisson(), 1e14, 1e14), (sr.Binomial(4e14), 1e14, 0.25), (sr.Gamma(1e14), 3.0, 3.0)],
+)
+def test_large_counts_lose_no_digits(family, x, theta):
+    variance = {"exposure": 1e14, "trials": 0.75e14, "shape": 9e-14}[family.parameter_name]
+    x, best = np.array([x]), np.array([theta])
+    assert family.logpdf(x, best) == pytest.approx(-np.log(2 * np.pi * variance) / 2, abs=1e-12)
+    one_sd_off = best * (1 + np.sqrt(variance) / x)
+    assert family.log_ratio(x, one_sd_off, best) == pytest.approx(-0.5, abs=1e-6)
+
+
+@those(lambda family: family.slides)
+def test_scores_against_differences(subject):
+    family, _, x, theta, _ = subject
+    theta = theta[:, None]
+    first, second = family.scores(x, theta)
+    step = 1e-3 / (np.abs(first) + 1 / np.abs(theta) + 1 / np.abs(1 - theta))
+    is_inside = np.isfinite(reference(subject, x, theta))
+    with np.errstate(invalid="ignore"):
+        low, mid, high = (reference(subject, x, theta + k * step) for k in (-1, 0, 1))
+        low, high = (np.where(is_inside, np.expm1(end - mid), 0) for end in (low, high))
+    assert_allclose(first * step, (high - low) / 2, 1e-4, 1e-10)
+    assert_allclose(second * step**2, high + low, 1e-3, 1e-10)
+
+
+@smooth
+def test_chart(subject):
+    t = subject.family.chart(subject.theta)
+    assert (np.diff(t) > 0).all()
+    assert_allclose(subject.family.unchart(t), subject.theta, 1e-14)
+    # The kernel that the next test takes off the real line is the family's own on it.
+    logs = subject.family.logpdf(subject.x, subject.theta[:, None]) - subject.kernel(t[:, None])
+    assert_allclose(np.diff(logs, axis=0), 0, atol=1e-9)
+
+
+@smooth
+def test_growth_off_the_real_line(subject):
+    """|g(u + iv)| ≤ exp(v²/(2 spread²)) × the largest g within |v| of u, and not by far."""
+    family, spread = subject.family, subject.family.spread()
+    width = np.minimum(SPREADS * spread, family.widest_panel)
+    u = around_peak(subject, np.zeros(1)) + np.linspace(-6, 6, 97)[:, None, None] * width + 1e-9
+    v = HEIGHT * width * np.linspace(0.05, 1, 20)[:, None]
+    peak = around_peak(subject, np.zeros(1))
+    # The charts of counts are mirrored at the ends of the domain, and so are the peaks.
+    peaks = [peak, -peak] if family.discrete else [peak]
+    if family.domain[1] == 1:
+        peaks = [mirror + k * np.pi for mirror in peaks for k in range(-6, 7)]
+    tops = [subject.kernel(np.clip(place + 1e-9, u - v, u + v) + 0j).real for place in peaks]
+    excess = (subject.kernel(u + 1j * v).real - np.max(tops, axis=0)) / (v**2 / (2 * spread**2))
+    assert 0.4 < excess.max() <= 1 + 1e-6  # a single trial uses only half of its allowance
+
+
+@smooth
+def test_log_likelihood_is_concave_in_the_chart(subject):
+    ends = around_peak(subject, np.array([[-8], [8]]))
+    theta = subject.family.unchart(np.linspace(*ends, 200)[1:-1])
+    assert (np.diff(reference(subject, subject.x, theta), 2, axis=0) <= 1e-10).all()
+
+
+@smooth
+@pytest.mark.parametrize("drop", [1e-3, 0.5, 3.0, 25.0, 49.0, 1e3])
+def test_reach(subject, drop):
+    family, x = subject.family, subject.x
+    low, high = around_peak(subject, np.array([[-np.inf], [np.inf]]))
+    peak = around_peak(subject, np.zeros(1))
+    first, last = family.reach(x, drop)
+    assert (first < peak).all() and (peak < last).all()
+    for end in first, last:
+        fall = (subject.kernel(peak + 1e-150j) - subject.kernel(end + 1e-150j)).real
+        assert ((fall >= drop * (1 - 1e-8)) | (end <= low) | (end >= high)).all()
