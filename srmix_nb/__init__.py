@@ -16,6 +16,7 @@ from srmix_nb.problems.turnbull import turnbull
 from srmix_nb.progress import ConvergenceWarning
 from srmix_nb.results.fit import Fit
 from srmix_nb.results.posterior import Posterior
+from srmix_nb.search import plane as _plane  # noqa: F401  (registers a search)
 
 __version__ = version("srmix_nb")
 

@@ -18,15 +18,20 @@ from .families.base import Family, Sample, ScaleFamily, SmoothFamily
 from .families.examples import Normal, Triangular
 from .inputs import refuse
 from .mixing import Measure
-from .numerics import Array, Bounds, Indices, number_keys, sums_by
+from .numerics import Array, Bounds, Indices, blocks, number_keys, sums_by
 from .search.base import GridSearch, Search
-from .search.pieces import TriangularLeastSquaresSearch, TriangularSearch
+from srmix_nb.search.pieces import (
+    TriangularLeastSquaresSearch,
+    TriangularLikelihood,
+    TriangularSearch,
+)
 from .search.smooth import NormalLeastSquaresSearch, SmoothSearch
 
 # %% auto #0
-__all__ = ['best_theta', 'likelihood', 'least_squares', 'continuum', 'centroids', 'first_guess', 'paper_guess']
+__all__ = ['MAX_START', 'COVERED', 'best_theta', 'best_on_grid', 'likelihood', 'least_squares', 'continuum', 'first_guess',
+           'centroids', 'paper_guess']
 
-# %% ../nbs/21_models.ipynb #f167154b
+# %% ../nbs/21_models.ipynb #916bca26
 @singledispatch
 def best_theta(family: Family, x: Array, bounds: Bounds, grid: Array | None) -> Array:
     """For each row, the allowed θ that makes it most likely."""
@@ -38,6 +43,18 @@ def best_theta(family: Family, x: Array, bounds: Bounds, grid: Array | None) -> 
     return np.where(family.logpdf(x, left) > family.logpdf(x, right), left, right)
 
 
+def best_on_grid(family: Family, x: Array, grid: Array) -> Array:
+    """For each row, the most likely point of a grid, by trying them all."""
+    best, heights = np.zeros(len(x), dtype=int), np.full(len(x), -np.inf)
+    for which in blocks(len(grid), min(len(x), 128)):
+        for rows in blocks(len(x), len(grid[which])):
+            logs = family.take(rows).logpdf(x[rows], grid[which, None])
+            is_better = logs.max(axis=0) > heights[rows]
+            best[rows] = np.where(is_better, which.start + logs.argmax(axis=0), best[rows])
+            heights[rows] = np.fmax(heights[rows], logs.max(axis=0))
+    return grid[best]
+
+# %% ../nbs/21_models.ipynb #f3821b1e
 @singledispatch
 def likelihood(family: Family, sample: Sample, bounds: Bounds, grid: Array | None) -> Likelihood:
     """The likelihood criterion of a sample."""
@@ -53,6 +70,12 @@ def _banded(family: SmoothFamily, sample: Sample, bounds: Bounds, grid: Any) -> 
 def _sorted(family: ScaleFamily, sample: Sample, bounds: Bounds, grid: Any) -> Likelihood:
     sample = sample.sorted()
     return Likelihood(sample, best_theta(family, sample.x, bounds, grid))
+
+
+@likelihood.register
+def _triangles(family: Triangular, sample: Sample, bounds: Bounds, grid: Any) -> Likelihood:
+    sample = sample.sorted()
+    return TriangularLikelihood(sample, best_theta(family, sample.x, bounds, grid))
 
 # %% ../nbs/21_models.ipynb #bf4e76c8
 @singledispatch
@@ -103,17 +126,33 @@ def _triangular(family: Triangular, criterion: Any, bounds: Bounds) -> Search:
     return TriangularLeastSquaresSearch(criterion, bounds)
 
 # %% ../nbs/21_models.ipynb #32d62622
-def centroids(cell: Indices, theta: Array, shares: Array) -> Measure:
-    """One atom for each cell of rows, at the mean of their θ and with their weight."""
-    used = (mass := sums_by(cell, shares)) > 0
-    atoms = sums_by(cell, shares * theta)[used] / mass[used]
-    return Measure(np.clip(atoms, theta.min(), theta.max()), mass[used]).tidy()
+MAX_START = 10_000  # a start that needs more has an atom for nearly every row
+COVERED = 2.0  # in logs, and for each coordinate half as much again: a row that needs no atom yet
 
 
 @singledispatch
 def first_guess(family: Family, criterion: Likelihood | LeastSquares, bounds: Bounds) -> Measure:
     """A start with an atom near every observation."""
-    raise NotImplementedError(f"{family!r} has no start of its own; pass one")
+    assert isinstance(criterion, Likelihood)
+    best, shares = criterion.best, criterion.sample.shares
+    enough, density = np.exp(-COVERED - best[0].size), np.zeros(len(best))
+    chosen: list[int] = []
+    while len(bare := np.flatnonzero(~(density >= enough))):
+        cause = f"x needs more than {MAX_START} atoms: its noise is small beside the gaps in it"
+        refuse(len(chosen) > MAX_START, cause, "Fit separate regions, or a sample of the rows.")
+        picks = bare[:: len(bare) // min(len(chosen) // 2 + 4, 256) + 1]
+        picks = picks[~np.triu(criterion.table(best[picks], picks) >= enough, 1).any(axis=0)]
+        for rows, _, table in criterion.tiles(best[picks]):
+            density[rows] += table.sum(axis=0)
+        chosen, density[picks] = chosen + picks.tolist(), 1
+    return Measure(best[chosen], criterion.sums(best[chosen], shares / density)).tidy().normalised()
+
+# %% ../nbs/21_models.ipynb #6f56c56d
+def centroids(cell: Indices, theta: Array, shares: Array) -> Measure:
+    """One atom for each cell of rows, at the mean of their θ and with their weight."""
+    used = (mass := sums_by(cell, shares)) > 0
+    atoms = sums_by(cell, shares * theta)[used] / mass[used]
+    return Measure(np.clip(atoms, theta.min(), theta.max()), mass[used]).tidy()
 
 
 @first_guess.register
@@ -132,7 +171,7 @@ def _by_octave(family: ScaleFamily, criterion: Any, bounds: Bounds) -> Measure:
     guess.atoms[-1] = peak[0]
     return guess.normalised()
 
-
+# %% ../nbs/21_models.ipynb #91befe9f
 @singledispatch
 def paper_guess(family: Family, criterion: Likelihood | LeastSquares, bounds: Bounds) -> Measure:
     """The start of the paper's methods."""

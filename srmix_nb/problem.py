@@ -9,10 +9,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from .criteria.base import LeastSquares, Likelihood
 from .families.base import Family, Sample
-from .inputs import Rule, as_column, as_count, as_floats, refuse
+from .inputs import Rule, as_column, as_count, as_interval, as_numeric, refuse
 from .mixing import Measure, Mixing
 from .models import best_theta, continuum, least_squares, likelihood
 from .numerics import Array, Bounds
@@ -20,32 +21,60 @@ from .observations import Observations
 from .search.base import GridSearch, Search
 
 # %% auto #0
-__all__ = ['MAX_GRID', 'as_grid', 'Problem']
+__all__ = ['MAX_GRID', 'as_box', 'is_nested', 'lattice', 'as_grid', 'Problem']
 
 # %% ../nbs/22_problem.ipynb #b4a9bb6c
+def as_box(bounds: Any, domain: Bounds) -> Bounds:
+    """The part of a box within `bounds`: None, one pair for all k coordinates, or k pairs."""
+    k = len(domain[0])
+    pairs = list(bounds) if is_nested(bounds) else [bounds] * k
+    cause = f"bounds has {len(pairs)} pairs, but θ has {k} coordinates"
+    refuse(len(pairs) != k, cause, "Pass one pair (low, high) for each coordinate.")
+    low, high = np.transpose(list(map(as_interval, pairs, zip(*domain, strict=True))))
+    return low, high
+
+
+def is_nested(bounds: Any) -> bool:
+    """Whether `bounds` holds pairs, rather than being one."""
+    return np.iterable(bounds) and not isinstance(bounds, str) and any(map(np.iterable, bounds))
+
+# %% ../nbs/22_problem.ipynb #566b5acf
 MAX_GRID = 10**6  # far finer than any likelihood can tell from the continuum
+
+
+def lattice(count: int, data: Observations, bounds: Bounds) -> Array:
+    """So many equidistant values of each coordinate, in all combinations."""
+    k = np.size(bounds[0])
+    cause = f"grid is {count} for each of {k} coordinates, which makes over {MAX_GRID} points"
+    refuse(count**k > MAX_GRID, cause, "Pass fewer, or grid=None.")
+    ends = data.fold(lambda chunk: chunk.family.grid_range(chunk.x), tuple.__add__)
+    low, high = np.clip([np.min(ends, axis=0), np.max(ends, axis=0)], *bounds)
+    points = np.linspace(low, high, count)
+    if points.ndim > 1:
+        points = np.stack(np.meshgrid(*points.T), axis=-1).reshape(-1, k)
+    return np.asarray(points[data.family.admits(points)])
 
 
 def as_grid(grid: Any, data: Observations, bounds: Bounds) -> Array:
     """The sorted points of the user's `grid` that lie within the bounds."""
-    family = data.family
-    if np.ndim(grid) == 0:
-        count = as_count(grid, "grid", 1, MAX_GRID)
-        ends = data.fold(lambda chunk: chunk.family.grid_range(chunk.x), tuple.__add__)
-        low, high = np.clip([min(ends), max(ends)], *bounds)
-        points = np.linspace(low, high, count)
-        points = points[family.admits(points)]
+    size = len(grid) if isinstance(grid, range) else len(np.atleast_1d(as_numeric(grid, "grid")))
+    refuse(size > MAX_GRID, f"grid has over {MAX_GRID} points", "Pass grid=None.")
+    family, tail, given = data.family, np.shape(bounds[0]), as_numeric(grid, "grid")
+    if given.ndim == 0:
+        points = lattice(as_count(grid, "grid", 1, MAX_GRID), data, bounds)
     else:
-        refuse(np.size(grid) > MAX_GRID, f"grid has over {MAX_GRID} points", "Pass grid=None.")
-        points = as_column(as_floats(grid, "grid"), "grid")
-        refuse(
-            ~family.admits(points), f"grid is not a possible θ of {family!r}", "Remove such points."
-        )
-    points = np.unique(points[(points >= bounds[0]) & (points <= bounds[1])])
+        points = given if np.prod(tail) > 1 else as_column(given, "grid").reshape(-1, *tail)
+        cause = f"grid has shape {given.shape}, but θ has shape {tail}"
+        refuse(points.shape[1:] != tail, cause, "Pass one row for each point.")
+        points = points.astype(float)
+        cause = f"grid is not a possible θ of {family!r}"
+        refuse(~family.admits(points), cause, "Remove such points.")
+    inside = (points >= bounds[0]) & (points <= bounds[1])
+    points = points[inside.all(axis=1) if tail else inside]
     refuse(not len(points), "grid has no possible θ within bounds", "Add points, or widen bounds.")
-    return points
+    return np.unique(points, axis=0 if tail else None)
 
-# %% ../nbs/22_problem.ipynb #566b5acf
+# %% ../nbs/22_problem.ipynb #934c1d9f
 class Problem:
     """What is to be minimised, by likelihood or by least squares, and over which θ."""
 
@@ -99,7 +128,9 @@ class Problem:
     def allowed(self, mu: Measure) -> Measure:
         """`mu` with each atom moved to the nearest allowed θ."""
         atoms = np.clip(mu.atoms, *self.bounds)
-        if self.grid is not None:
+        if self.grid is not None and atoms.ndim > 1:
+            atoms = self.grid[KDTree(self.grid).query(atoms)[1]]
+        elif self.grid is not None:
             atoms = self.grid[np.searchsorted((self.grid[1:] + self.grid[:-1]) / 2, atoms)]
         return Measure(atoms, mu.weights).tidy()
 

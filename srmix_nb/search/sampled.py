@@ -5,7 +5,8 @@
 # %% ../../nbs/33_sampled_search.ipynb #d629ed83
 from __future__ import annotations
 
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,13 +15,13 @@ from scipy.spatial import KDTree
 
 from ..criteria.base import Likelihood
 from ..mixing import Measure
-from ..numerics import ROUNDING, Array, Bounds, Indices, power_of_two
+from ..numerics import CACHE, ROUNDING, Array, Bounds, Indices, Rows, blocks, power_of_two
 from .base import Scan, Search
 
 # %% auto #0
-__all__ = ['STEP', 'Function', 'NUDGE', 'DESCENT_STEPS', 'MET', 'Probe', 'OVERSPILL', 'AFFORDABLE', 'SUSPICIOUS', 'Local',
-           'differences', 'downhill', 'one_per_cell', 'descend', 'scatter', 'neighbours_of', 'box_minima', 'Explorable',
-           'minus_log', 'SampledSearch']
+__all__ = ['STEP', 'Function', 'NUDGE', 'DESCENT_STEPS', 'MET', 'Probe', 'OVERSPILL', 'ROUGH', 'AFFORDABLE', 'SUSPICIOUS',
+           'Local', 'differences', 'downhill', 'one_per_cell', 'descend', 'scatter', 'neighbours_of', 'box_minima',
+           'Jet', 'Explorable', 'minus_log', 'SampledSearch']
 
 # %% ../../nbs/33_sampled_search.ipynb #169faf7f
 STEP = 1e-4  # in lengths: balances truncation against the rounding of second differences
@@ -94,7 +95,7 @@ def downhill(
 
 # %% ../../nbs/33_sampled_search.ipynb #11179788
 DESCENT_STEPS = 60  # Newton needs about ten; the rest are for kinks and curved valleys
-MET = 1 / 32  # in lengths: walkers this near are in the same valley
+MET = 1 / 32  # in lengths, times k: walkers this near are in the same valley
 
 Probe = Callable[[Array, Indices], Local]  # points, and the numbers of their walkers
 
@@ -109,7 +110,13 @@ def one_per_cell(points: Array, sides: Array, values: Array) -> Indices:
 
 
 def descend(
-    probe: Probe, starts: Array, lengths: Any, bounds: Bounds, *, merging: bool = True
+    probe: Probe,
+    starts: Array,
+    lengths: Any,
+    bounds: Bounds,
+    *,
+    merging: bool = True,
+    rtol: float = 0.0,
 ) -> tuple[Array, Local]:
     """Walk from each of the (m, k) starts to a local minimum, and describe the function there."""
     points, lengths = starts.copy(), lengths + np.zeros(starts.shape)
@@ -117,12 +124,14 @@ def descend(
     here, radius = Local(*map(np.array, probe(points, active))), np.ones(len(points))
     for _ in range(DESCENT_STEPS):
         if merging:
-            kept = kept[one_per_cell(points[kept], MET * lengths[kept], here.value[kept])]
+            kept = kept[
+                one_per_cell(points[kept], MET * points.shape[1] * lengths[kept], here.value[kept])
+            ]
             active = np.intersect1d(active, kept)
         near = Local(*(part[active] for part in here))
         with np.errstate(all="ignore"):
             step, promise = downhill(points[active], near, lengths[active], radius[active], bounds)
-        going = promise > ROUNDING * (1 + np.abs(near.value))
+        going = promise > ROUNDING + (ROUNDING + rtol) * np.abs(near.value)
         active, step = active[going], step[going]
         if not len(active):
             break
@@ -177,27 +186,62 @@ def box_minima(
     return points[order], found.value[order]
 
 # %% ../../nbs/33_sampled_search.ipynb #35e182a1
+class Jet(NamedTuple):
+    """A tile of the table, (m, n), its gradient, (m, k, n), and the Hessian of its `sums`."""
+
+    rows: Rows
+    which: Rows
+    table: Array
+    first: Array
+    bend: Array
+
+
 class Explorable(Likelihood):
     """A likelihood that can guide a search. Its points are (m, k), even if θ is a number."""
 
     bounds: Bounds  # a box that holds every peak of d
+    widths: Array  # of each row's likelihood in each coordinate, (n, k)
     effort = 1  # the cost of `local` for one point and one row, in evaluations of a density
 
     def as_theta(self, points: Array) -> Array:
         """The points in the shape of atoms."""
         return points.reshape(-1, *self.best.shape[1:])
 
+    @abstractmethod
     def landmarks(self) -> Array:
         """Points that come near every place where some row is likely."""
-        raise NotImplementedError
 
     def lengths(self, points: Array, factors: Array) -> Array:
-        """For each point and coordinate, the distance over which the terms of `sums` change."""
-        raise NotImplementedError
+        """At each point, an average of the widths of the rows that matter there."""
+        terms = factors[:, None] * np.column_stack([np.ones(len(factors)), self.widths**-2])
+        sums = np.zeros((len(points), terms.shape[1]))
+        for rows, which, table in self.tiles(self.as_theta(points)):
+            sums[which] += table @ terms[rows]
+        return np.where(sums[:, 1:] > 0, np.sqrt(sums[:, :1] / sums[:, 1:]), self.widths.max(0))
+
+    @cached_property
+    def units(self) -> Array:
+        """A typical length for each coordinate."""
+        return np.asarray(np.median(self.widths, axis=0))
+
+    def jets(self, points: Array, lengths: Array, factors: Array) -> Iterator[Jet]:
+        """The table with its derivatives, in pieces."""
+        for rows in blocks(len(factors), len(points)):
+            for which in blocks(len(points), CACHE):
+
+                def tabulate(at: Array, rows: Rows = rows) -> Array:
+                    return self.table(self.as_theta(at), rows)
+
+                table, first, second = differences(
+                    tabulate, points[which], lengths[which], self.bounds
+                )
+                yield Jet(rows, which, table, first, second @ factors[rows])
 
     def local(self, points: Array, lengths: Array, factors: Array) -> Local:
         """`sums` with its derivatives."""
-        raise NotImplementedError
+        return differences(
+            lambda at: self.sums(self.as_theta(at), factors), points, lengths, self.bounds
+        )
 
 
 def minus_log(here: Local) -> Local:
@@ -208,7 +252,8 @@ def minus_log(here: Local) -> Local:
         return Local(-np.log(here.value), -tilt, bend)
 
 # %% ../../nbs/33_sampled_search.ipynb #76d83645
-AFFORDABLE = 2**22  # evaluations per step of all walkers, below which choosing is not worth it
+ROUGH = 1e-5  # the relative accuracy to which the height of a peak above 1 is wanted
+AFFORDABLE = 2**19  # evaluations per step of all walkers, below which choosing is not worth it
 SUSPICIOUS = 1e-6  # a gap this small may end the fit, and is checked from every landmark
 
 
@@ -223,14 +268,11 @@ class SampledSearch(Search):
         self.criterion, self.bounds = criterion, criterion.bounds
 
     @cached_property
-    def survey(self) -> tuple[Array, Array, Array, Indices]:
-        """The landmarks as points and as θ, the units of distance, and each one's neighbours."""
+    def survey(self) -> tuple[Array, Array, Indices]:
+        """The landmarks as points and as θ, and each one's neighbours."""
         criterion, marks = self.criterion, self.criterion.landmarks()
-        units = np.median(
-            criterion.lengths(marks[:: len(marks) // 32 + 1], criterion.sample.shares), axis=0
-        )
         criterion.prepare(theta := criterion.as_theta(marks))
-        return marks, theta, units, neighbours_of(marks, units)
+        return marks, theta, neighbours_of(marks, criterion.units)
 
     def climb(self, starts: Array, factors: Array) -> Scan:
         """The peaks of d that are reached from these starts."""
@@ -239,24 +281,22 @@ class SampledSearch(Search):
         def probe(points: Array, which: Indices) -> Local:
             return minus_log(criterion.local(points, lengths[which], factors))
 
-        points, found = descend(probe, starts, lengths, self.bounds)
+        points, found = descend(probe, starts, lengths, self.bounds, rtol=ROUGH)
         slopes = -np.expm1(-found.value)
         return Scan.of(criterion.as_theta(points), slopes, slopes.min())
 
     def scan(self, mu: Measure) -> Scan:
-        criterion, (marks, theta, units, around) = self.criterion, self.survey
+        criterion, (marks, theta, around) = self.criterion, self.survey
         factors = criterion.sample.shares / criterion.density(mu)
-        atoms = mu.atoms.reshape(len(mu.atoms), -1)
-        between = ((atoms[:, None] + atoms[neighbours_of(atoms, units)]) / 2).reshape(
-            -1, len(units)
-        )
-        between = np.clip(np.unique(between, axis=0), *self.bounds)
+        atoms = np.clip(mu.atoms.reshape(len(mu.atoms), -1), *self.bounds)
+        between = (atoms[:, None] + atoms[neighbours_of(atoms, criterion.units)[:, 1:]]) / 2
+        between = np.unique(between.reshape(-1, atoms.shape[1]), axis=0)
+        between = between[:: len(between) // (3 * len(atoms)) + 1]
+        between = between[criterion.sums(criterion.as_theta(between), factors) > 0.5]
         if len(marks) * len(factors) * criterion.effort > AFFORDABLE:
             heights = criterion.sums(theta, factors)
             chosen = marks[(heights >= heights[around].max(axis=1)) & (heights > 0)]
-            scan = self.climb(
-                np.vstack([chosen, between[:: len(between) // (2 * len(atoms)) + 1]]), factors
-            )
+            scan = self.climb(np.vstack([chosen, between, atoms]), factors)
             if scan.floor < -SUSPICIOUS:
                 return scan
-        return self.climb(np.vstack([marks, between]), factors)
+        return self.climb(np.vstack([marks, between, atoms]), factors)
