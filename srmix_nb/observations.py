@@ -104,6 +104,7 @@ PROBE = 509  # every so many rows go into a mark bit for bit; a prime, to be out
 
 def mark(values: Array) -> Mark:
     """Two numbers that nearly any change to the values would alter."""
+    values = np.ascontiguousarray(values)  # or the rounding of the sum depends on the layout
     with np.errstate(all="ignore"):
         total = values.sum()
         total = total if np.isfinite(total) else values.sum(where=np.isfinite(values))

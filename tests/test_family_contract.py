@@ -228,3 +228,55 @@ def test_reach(subject, drop):
     for end in first, last:
         fall = (subject.kernel(peak + 1e-150j) - subject.kernel(end + 1e-150j)).real
         assert ((fall >= drop * (1 - 1e-8)) | (end <= low) | (end >= high)).all()
+
+
+def student(x, theta):
+    return stats.t.logpdf(x[:, None] - theta, 4)
+
+
+COV = np.array([[2.0, 0.6], [0.6, 0.5]])
+COVS = COV * np.arange(1, 6)[:, None, None] + np.eye(2) * np.arange(5)[:, None, None] ** 2
+POINTS = np.array([[0.0, 0], [1, -1], [-3, 2], [0.5, 0.4], [8, 9]])
+OTHERS = {  # family, observations, θ, and log f_θ(x) of row i by SciPy
+    "custom": (
+        sr.Custom(student, (-20, 20)),
+        POINTS[:, 0],
+        np.array([-4, 0.1, 2.5]),
+        lambda i, x, theta: stats.t(4, theta).logpdf(x),
+    ),
+    "multivariate": (
+        sr.MultivariateNormal(COV),
+        POINTS,
+        POINTS[:3] + 0.3,
+        lambda i, x, theta: stats.multivariate_normal(theta, COV).logpdf(x),
+    ),
+    "multivariate per row": (
+        sr.MultivariateNormal(COVS),
+        POINTS,
+        POINTS[:3] + 0.3,
+        lambda i, x, theta: stats.multivariate_normal(theta, COVS[i]).logpdf(x),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OTHERS)
+def test_families_without_a_cdf_or_a_chart_keep_the_rest(name):
+    family, x, theta, logpdf = OTHERS[name]
+    table = np.array([[logpdf(i, row, point) for i, row in enumerate(x)] for point in theta])
+    assert_allclose(family.logpdf(x, theta[:, None]), table, 1e-12)
+    assert_allclose(family.peak(x), x, atol=1e-5)  # each density is symmetric about θ
+    best = theta[[1] * 5]
+    assert_allclose(family.log_ratio(x, theta[:, None], best), table - table[1], atol=1e-11)
+    rows, copy = np.array([4, 0, 0]), pickle.loads(pickle.dumps(family))
+    assert_allclose(copy.take(rows).logpdf(x[rows], theta[:, None]), table[:, rows], 1e-12)
+    assert family.admits(theta).all() and not family.admits(theta * np.nan).any()
+    with pytest.raises(NotImplementedError, match=r"fit\.pdf"):
+        family.cdf(x, theta[:, None])
+
+
+@pytest.mark.parametrize("cov", [COV, COVS], ids=["one", "per row"])
+def test_multivariate_draw(cov):
+    theta = np.broadcast_to(POINTS, (4000, 5, 2))
+    noise = sr.MultivariateNormal(cov).draw(theta, np.random.default_rng(0)) - theta
+    squares = (noise * np.linalg.solve(cov, noise[..., None])[..., 0]).sum(axis=-1)
+    assert stats.kstest(squares.ravel(), stats.chi2(2).cdf).pvalue > 1e-6

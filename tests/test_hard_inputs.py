@@ -362,7 +362,7 @@ huge = np.broadcast_to(1.0, 10**10)
 with open("/proc/self/statm") as status:
     used = int(status.read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 2**26, resource.getrlimit(resource.RLIMIT_AS)[1]))
-for grid in 10**9, huge:
+for grid in 10**9, huge, range(10**9):
     for call in sr.npmle, sr.lse, lambda *a, **k: sr.certify(sr.Mixing([1], [1]), *a, **k):
         try:
             call([1.0, 2.0], sr.Normal(), grid=grid)
@@ -375,7 +375,7 @@ for grid in 10**9, huge:
 def test_a_huge_grid_is_refused_before_memory_is_taken():
     command, root = [sys.executable, "-c", CAPPED], Path(__file__).parents[1]
     lines = subprocess.check_output(command, cwd=root, text=True).splitlines()
-    assert len(lines) == 6 and all(line.startswith("grid") for line in lines)
+    assert len(lines) == 9 and all(line.startswith("grid") for line in lines)
 
 
 def answers(fit):

@@ -86,7 +86,7 @@ def test_a_changed_array_is_noticed(field, change):
     fit, array = case.fit(), getattr(case, field)
     loglik, original = case.fit().loglik, array.copy()
     CHANGES[change](array)
-    for read in fit._problem.data.verify, fit._problem.data.sample:
+    for read in fit._problem.data.sample, fit._problem.data.verify:
         with pytest.raises(ValueError, match=CHANGED):
             read()
     assert fit.loglik == loglik  # what the fit already knows still stands
@@ -109,6 +109,14 @@ def test_a_pickle_refers_to_the_file(view, tmp_path):
     with pytest.raises(ValueError, match="its file is gone"):
         orphan._problem.data.sample()
     pickle.loads(pickle.dumps(fit))._problem.data.verify()  # now the values are stored
+
+
+@pytest.mark.usefixtures("small_limits")
+def test_another_layout_in_memory_is_no_change():
+    x = np.random.default_rng(0).normal(size=(3000, 4))
+    for view, family in (x[::-1, 0], sr.Normal()), (x.T[::-2].T, sr.MultivariateNormal(np.eye(2))):
+        (data := observations.Observations(view, family)).verify()
+        pickle.loads(pickle.dumps(data)).verify()
 
 
 @pytest.mark.usefixtures("small_limits")

@@ -45,6 +45,14 @@ def test_the_optimality_conditions_hold(kind, criterion, data):
 
 
 @every_model
+@given(data=st.data(), size=st.integers(2, 200))
+def test_the_optimality_conditions_hold_on_a_grid(kind, criterion, data, size):
+    case = data.draw(cases(kind, criterion))
+    top = 1.0 if kind == "binomial" else 1.5 * np.abs(case.x).max() + 1
+    case.but(grid=np.linspace(0, top, size + 1)[1:]).solve()
+
+
+@every_model
 @given(data=st.data(), max_iter=st.integers(0, 3))
 def test_gap_bounds_the_distance_at_any_stopping_point(kind, criterion, data, max_iter):
     case, start = data.draw(cases(kind, criterion)), data.draw(starts(kind))

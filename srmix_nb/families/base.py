@@ -101,10 +101,8 @@ class Family(ABC):
 
     def admits(self, theta: Array) -> Mask:
         """Whether each θ is one that the family has."""
-        low, high = self.domain
-        return (
-            np.isfinite(theta) & (theta > low if self.is_open else theta >= low) & (theta <= high)
-        )
+        is_above = theta > self.domain[0] if self.is_open else theta >= self.domain[0]
+        return np.isfinite(theta) & is_above & (theta <= self.domain[1])
 
     def as_bounds(self, bounds: Any) -> Bounds:
         """Check the user's `bounds`, and fill in open ends from the domain."""
