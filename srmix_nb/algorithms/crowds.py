@@ -84,7 +84,7 @@ def by_windows(
 
 # %% ../../nbs/35_crowds.ipynb #885511f9
 DENSE = 700  # unknowns up to which factorising the Hessian beats iterating with it
-FAINT = 1e-4  # a row's posterior probability of an atom, below which the Hessian ignores the pair
+FAINT = (1e-8, 1e-4)  # the Hessian ignores a smaller share of a row's density: at the end, at first
 
 
 class Model(NamedTuple):
@@ -97,7 +97,7 @@ class Model(NamedTuple):
     lengths: Array
 
 
-def expand(criterion: Explorable, mu: Measure, *, dense: bool) -> Model:
+def expand(criterion: Explorable, mu: Measure, *, dense: bool, faint: float = FAINT[1]) -> Model:
     """Differentiate φ, in one pass over the table."""
     points, density = mu.atoms.reshape(len(mu.atoms), -1), criterion.density(mu)
     (p, k), factors = points.shape, criterion.sample.shares / density
@@ -120,7 +120,7 @@ def expand(criterion: Explorable, mu: Measure, *, dense: bool) -> Model:
                 at.append(places[which].ravel())
             else:
                 own[which] += block @ block.swapaxes(1, 2)
-                j, i = np.nonzero(table * mu.weights[which, None] > FAINT * density[rows])
+                j, i = np.nonzero(table * mu.weights[which, None] > faint * density[rows])
                 pieces.append(
                     (
                         block[j, :, i].ravel(),
@@ -151,7 +151,7 @@ def _motion(criterion: Explorable, mu: Measure) -> Motion:
     return Motion(criterion.value(mu), gradient.ravel()[order], gram[np.ix_(order, order)], bend)
 
 # %% ../../nbs/35_crowds.ipynb #0dd1e181
-CG_STEPS = 100  # a rough step now is worth more than an exact one later
+CG_STEPS = 400  # several times what is usual; a step that is cut short still goes downhill
 CG_TOL = 1e-2  # each Newton step then gains two digits
 
 
@@ -193,7 +193,8 @@ def settle(criterion: Explorable, mu: Measure, bounds: Bounds, accuracy: float) 
     damping, before = 1.0, np.inf
     for _ in range(SETTLE_STEPS):
         points, value = mu.atoms.reshape(len(mu.atoms), -1), criterion.value(mu)
-        model = expand(criterion, mu, dense=points.size + len(points) <= DENSE)
+        faint = float(np.clip(1e4 * accuracy, *FAINT))
+        model = expand(criterion, mu, dense=points.size + len(points) <= DENSE, faint=faint)
         slopes, tilts = model.gradient[:, 0], model.gradient[:, 1:]
         held = ((points <= bounds[0]) & (tilts >= 0)) | ((points >= bounds[1]) & (tilts <= 0))
         free = np.column_stack([np.ones(len(points), dtype=bool), ~held])
@@ -202,6 +203,7 @@ def settle(criterion: Explorable, mu: Measure, bounds: Bounds, accuracy: float) 
             break
         is_spare = mu.weights * model.own[:, 0, 0] <= SPARE * (1 - slopes)
         for retry in range(RETRIES):
+            is_spare &= retry < 2  # dropping atoms is a jump that no damping makes small
             step = damped_step(model, mu.weights, free, damping * min(pull, 1.0)) / 2 ** max(
                 retry - 1, 0
             )

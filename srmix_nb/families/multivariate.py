@@ -302,7 +302,7 @@ class GaussianLikelihood(_GaussianTable):
         return Local(value, gradient, hessian)
 
     def landmarks(self) -> Array:
-        return self.best[one_per_cell(self.best, self.widths, self.depth)]
+        return self.best[one_per_cell(self.best, 2 * self.widths, self.depth)]
 
     def lengths(self, points: Array, factors: Array) -> Array:
         if self.family.per_row:
