@@ -319,3 +319,22 @@ def test_spawned_processes_agree_and_refuse_a_lambda_clearly(monkeypatch, fit):
     with pytest.raises(TypeError, match="with def at the top level"):
         run_refits(lambda rng: 0, 2, workers=2)
     assert not multiprocessing.active_children()
+
+
+@needs_fork
+def test_a_lambda_works_in_forked_processes():
+    fit = sr.npmle(X, sr.Custom(lambda x, theta: -((x[:, None] - theta) ** 2) / 2, (-9, 9)))
+    refits = fit.bootstrap(2, rng=0, workers=2)
+    assert_same(refits, fit.bootstrap(2, rng=0))
+    built_in = sr.npmle(X, sr.Normal()).bootstrap(2, rng=0)
+    assert_allclose(refits.posterior().mean(), built_in.posterior().mean(), atol=1e-4)
+
+
+def test_refits_in_two_dimensions(drawn):
+    x, family = X.reshape(30, 2), sr.MultivariateNormal(SD[:30, None, None] * np.eye(2))
+    refits, noise = sr.npmle(x, family).bootstrap(1, rng=0), sr.MultivariateNormal(np.eye(2))
+    cold = sr.npmle(x, family, sample_weight=drawn[0])
+    assert_allclose(refits.pdf_band(x, family=noise).low, cold.pdf(x, family=noise), atol=1e-5)
+    assert refits.posterior().mean().shape == (30, 2)
+    with pytest.raises(ValueError, match="one dimension"):
+        refits.mixing_band(0.0)

@@ -221,3 +221,38 @@ def test_the_plot_shows_informative_rows_against_their_own_estimates():
     assert_allclose(ax.collections[0].get_offsets().T, [[0.5, 2], posterior.mean()[[0, 2]]])
     ax = sr.Posterior(PRIOR, np.zeros(12_000), sr.Normal()).plot(Figure().subplots())
     assert len(ax.collections[0].get_offsets()) <= module.DRAWN
+
+
+def plane_logpdf(x, theta):
+    return -((x[:, None] - theta) ** 2).sum(axis=2) / 2
+
+
+@pytest.mark.parametrize("kind", ["one cov", "a cov per row", "custom"])
+def test_two_independent_coordinates_have_their_own_posteriors(kind):
+    x = np.array([[0.5, -1.0], [np.nan, 0.0], [2.0, 0.3], [-500.0, 0.1]])
+    sd = SD if kind == "a cov per row" else 1.0
+    if kind == "custom":
+        family = sr.Custom(plane_logpdf, [(-5, 5), (-5, 5)])
+    else:
+        family = sr.MultivariateNormal(np.multiply.outer(np.square(sd), np.eye(2)))
+    atoms = [(a, b) for a in PRIOR.atoms for b in POSITIVE.atoms]
+    prior = sr.Mixing(atoms, np.outer(PRIOR.weights, POSITIVE.weights).ravel())
+    joint = sr.Posterior(prior, x, family, nan_policy="omit")
+    x[1] = np.nan
+    for k, mixing in enumerate([PRIOR, POSITIVE]):
+        alone = sr.Posterior(mixing, x[:, k], sr.Normal(sd), nan_policy="omit")
+        for name in "mean", "std", "mode":
+            assert_allclose(getattr(joint, name)()[:, k], getattr(alone, name)(), atol=1e-8)
+    draws = joint.sample(10_000, rng=0)
+    assert draws.shape == (4, 10_000, 2)
+    assert_allclose(draws.mean(axis=1), joint.mean(), atol=4 * np.nanmax(joint.std()) / 100)
+    for name in "cdf", "sf", "ppf", "interval", "sign_error", "plot":
+        with pytest.raises(ValueError, match=f"{name} needs θ in one dimension"):
+            getattr(joint, name)(*([] if name in {"sign_error", "plot"} else [0.5]))
+
+
+def test_a_custom_family_is_plotted_against_the_peak_of_each_row():
+    family = sr.Custom(lambda x, theta: -((x[:, None] - 2 * theta) ** 2) / 2, (-5, 5))
+    ax = sr.Posterior(PRIOR, [-2.0, 1.0, 3.0], family).plot(Figure().subplots())
+    means = sr.Posterior(PRIOR, [-1, 0.5, 1.5], sr.Normal(0.5)).mean()
+    assert_allclose(ax.collections[0].get_offsets().T, [[-1, 0.5, 1.5], means], atol=1e-4)
