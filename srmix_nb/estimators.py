@@ -166,13 +166,21 @@ def lse(
 # %% ../nbs/30_estimators.ipynb #654dae55
 @dataclass(frozen=True)
 class Certificate:
-    """What `certify` found. The attributes mean what they mean on a `Fit`."""
+    """What `certify` returns.
+
+    Attributes
+    ----------
+    gap, certified, objective, loglik
+        As on a `Fit`, for the candidate.
+    steepest : float, ndarray of shape (k,) or None
+        The θ where more weight would help most, or None if none was found.
+    """
 
     gap: float
     certified: bool
     objective: float
     loglik: float
-    steepest: Any  # the θ where more weight would help most; None if none was found
+    steepest: Any
 
 
 def examine(problem: Problem, level: Level, mu: Measure, loglik: float) -> tuple[Certificate, bool]:
@@ -221,8 +229,7 @@ def certify(
     Returns
     -------
     Certificate
-        With `gap`, `certified`, `objective` and `loglik` as on a `Fit`, and `steepest`: the θ
-        where more weight would help most, or None if none was found.
+        The candidate's `gap` and `loglik`, and the θ where more weight would help most.
 
     Examples
     --------

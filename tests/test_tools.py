@@ -105,3 +105,9 @@ def test_reference_entry_renders_numpydoc_and_members():
         "#### Shape.area",
         "The area.",
     ]
+
+
+def test_reference_entry_can_leave_out_the_constructor():
+    entry = Entry(Shape, call=False).markdown()
+    assert "Shape(sides=3)" not in entry
+    assert "Shape.scale(*, by)" in entry

@@ -15,11 +15,12 @@ class Entry:
     """The entry for a function, class or module. It is also the renderer of nbdev's `show_doc`.
 
     With `members`, the entry of a class goes on to its public methods and properties, and that of
-    a module to its public functions.
+    a module to its public functions. `call=False` leaves out the signature, for a class that users
+    receive and never construct.
     """
 
-    def __init__(self, symbol, name=None, title_level=3, *, members=True):
-        self.symbol, self.title_level, self.members = symbol, title_level, members
+    def __init__(self, symbol, name=None, title_level=3, *, members=True, call=True):
+        self.symbol, self.title_level, self.members, self.call = symbol, title_level, members, call
         is_module = inspect.ismodule(symbol)
         self.name = name or (symbol.__name__.split(".")[-1] if is_module else symbol.__qualname__)
 
@@ -33,7 +34,7 @@ class Entry:
         """The entry; `anchors` gives its headings ids, in a syntax that only the site reads."""
         heading = f"{'#' * self.title_level} {self.name}"
         blocks = [f"{heading} {{#{anchor(self.name)}}}" if anchors else heading]
-        if call := signature(self.symbol, self.name):
+        if self.call and (call := signature(self.symbol, self.name)):
             blocks.append(f"```python\n{call}\n```")
         blocks.append(docstring_markdown(inspect.getdoc(self.symbol) or ""))
         for name, member in public_members(self.symbol) if self.members else []:

@@ -33,7 +33,7 @@ LEVEL_SLACK = 1e-9  # a height this near to q, relatively, reaches q: the solver
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """An estimated distribution of event times. See `turnbull` for the attributes."""
+    """An estimated distribution of event times. See `TurnbullFit` for the attributes."""
 
     intervals: Array
     weights: Array

@@ -199,10 +199,8 @@ def optimal_design(
     Returns
     -------
     Design
-        `points`, sorted and of shape (p,) or (p, k), get the shares `weights` of the runs.
-        `efficiency` = exp(−`gap`) is a lower bound, by the equivalence theorem. It is `certified`
-        on candidates; on a box it rests on a search. `converged` tells whether `n_iter` steps
-        reached `tol`. `round(n_runs)` gives whole numbers of runs, and `plot()` shows the bound.
+        The `points` and their shares `weights` of the runs, with a lower bound on their
+        `efficiency` and the methods `round` and `plot`.
 
     Examples
     --------

@@ -176,7 +176,21 @@ def warm_start(criterion: MatrixLikelihood) -> Measure:
 # %% ../../nbs/39_matrices.ipynb #fa1a1279
 @dataclass(frozen=True, eq=False, repr=False)
 class MixtureWeights:
-    """What `mixture_weights` found. The attributes are described there."""
+    """What `mixture_weights` returns.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (m,)
+        One for each column. They sum to 1, and are exactly 0 for unused columns.
+    loglik : float
+        The total log-likelihood.
+    gap : float
+        An upper bound on (best loglik − loglik)/n.
+    certified, converged : bool
+        Whether `gap` is proven, which it always is, and whether it is at most `tol`.
+    n_iter : int
+        The number of steps taken.
+    """
 
     weights: Array
     loglik: float
@@ -227,9 +241,7 @@ def mixture_weights(
     Returns
     -------
     MixtureWeights
-        `weights` has shape (m,), sums to 1, and is exactly 0 for unused columns. `loglik` is the
-        total log-likelihood, and `gap` a proven bound on (best loglik − `loglik`)/n, so
-        `certified` is always true. `converged` tells whether `n_iter` steps reached `tol`.
+        The `weights` of all m columns, with their `loglik` and a proven `gap`.
 
     Examples
     --------

@@ -54,7 +54,24 @@ MAX_STORED_INTERVALS = 10**8  # over all the refits of a bootstrap: 2.4 GB
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TurnbullFit(Curve):
-    """What `turnbull` returns: the estimate, with the rows that it came from."""
+    """What `turnbull` returns: the estimate, with the rows that it came from.
+
+    Attributes
+    ----------
+    intervals : ndarray, shape (p, 2)
+        The sorted innermost intervals that have weight: single times if their ends are equal, and
+        otherwise closed as the rows are.
+    weights : ndarray, shape (p,)
+        Their probabilities.
+    loglik : float
+        The total log-likelihood.
+    gap : float
+        An upper bound on (best loglik − loglik)/n.
+    certified, converged : bool
+        Whether `gap` is proven, which it always is, and whether it is at most `tol`.
+    n_iter : int
+        The number of steps taken.
+    """
 
     _estimator: Estimator
     _masses: Masses
@@ -146,13 +163,8 @@ def turnbull(
     Returns
     -------
     TurnbullFit
-        `intervals`, of shape (p, 2), are the sorted innermost intervals that have weight: single
-        times if their ends are equal, and otherwise closed as the rows are. `weights`, of shape
-        (p,), are their probabilities. `loglik` is the total log-likelihood, and `gap` bounds
-        (best loglik − `loglik`)/n; the bound is proven, so `certified` is true. There are also
-        `converged` and `n_iter`, and the methods `cdf(t)`, `sf(t)`, `ppf(q)`, `plot()` and
-        `bootstrap()`. The first three put each weight at the right end of its interval, unless
-        they are given `at="left"`.
+        The `intervals` that have probability and their `weights`, with a proven `gap` and the
+        methods `cdf`, `sf`, `ppf`, `plot` and `bootstrap`.
 
     Examples
     --------

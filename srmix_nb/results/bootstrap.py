@@ -61,7 +61,7 @@ Result = TypeVar("Result")
 
 
 class Band(NamedTuple):
-    """The ends of pointwise intervals, each in the shape of the statistic."""
+    """The ends `low` and `high` of pointwise intervals, each in the shape of the statistic."""
 
     low: Any
     high: Any
@@ -282,7 +282,13 @@ def refit_once(
 # %% ../../nbs/27_bootstrap.ipynb #22127056
 @dataclass(frozen=True, eq=False, repr=False)
 class Refit:
-    """The fit to one resample. Its `gap` is about that resample."""
+    """The fit to one resample.
+
+    Attributes
+    ----------
+    mixing, gap, converged
+        As on a `Fit`. The gap is about the resample.
+    """
 
     mixing: Mixing
     gap: float
@@ -318,7 +324,7 @@ class Refit:
 # %% ../../nbs/27_bootstrap.ipynb #25efaa28
 @dataclass(frozen=True, eq=False, repr=False)
 class FitBootstrap(Bootstrap[Refit]):
-    """The refits of a `Fit`, with pointwise bands and with posteriors that allow for them."""
+    """What `Fit.bootstrap` returns: a sequence with one `Refit` for each resample."""
 
     _data: Observations
 

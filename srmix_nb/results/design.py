@@ -74,7 +74,25 @@ def draw_map(ax: Axes, land: Landscape, design: Design) -> None:
 # %% ../../nbs/47_rounding.ipynb #2ae90f71
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    """What `optimal_design` found. The attributes are described there."""
+    """What `optimal_design` returns.
+
+    Attributes
+    ----------
+    points : ndarray, shape (p,) or (p, k)
+        Where to run the experiment, sorted.
+    weights : ndarray, shape (p,)
+        The share of the runs at each point.
+    criterion : {"D", "A"}
+        What was minimised.
+    gap : float
+        −log `efficiency`, by the equivalence theorem.
+    certified : bool
+        Whether `gap` is proven. It is on candidates; on a box it rests on a search.
+    converged : bool
+        Whether `gap` is at most `tol`.
+    n_iter : int
+        The number of steps taken.
+    """
 
     points: Array
     weights: Array

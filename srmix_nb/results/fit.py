@@ -180,9 +180,8 @@ class _Inference(_Distribution):
 
         Returns
         -------
-        sequence of refits
-            With the methods `pdf_band(x)`, `cdf_band(x)`, `mixing_band(theta)`, `band(statistic)`
-            and `posterior()`. Pass it to `plot` as `bands`.
+        FitBootstrap
+            A sequence of refits, with methods for pointwise bands. Pass it to `plot` as `bands`.
 
         Notes
         -----
