@@ -62,8 +62,8 @@ check-package: $(call needs,dev) ## Install the last commit as wheel, sdist and 
 bench: $(call needs,bench) ## Run the benchmarks; options go in ARGS
 	$(PY) -m tools.bench $(ARGS)
 
-stress: $(call needs,run) ## Run the stress test; options go in ARGS
-	$(PY) -m tools.stress $(ARGS)
+stress: $(call needs,dev) ## Run the stress test; options go in ARGS
+	$(ONE_THREAD) $(PY) -m tools.stress $(ARGS)
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -22,6 +22,12 @@ LOGPDF = {
     "uniform": lambda x, theta, _: stats.uniform.logpdf(x, 0, theta),
     "triangular": lambda x, theta, _: stats.triang.logpdf(x, 0, 0, theta),
 }
+# The same densities written out, for the search: on large tables `scipy.stats` is far slower.
+WRITTEN_OUT = LOGPDF | {
+    "normal": lambda x, theta, sd: -(((x - theta) / sd) ** 2) / 2 - np.log(sd * np.sqrt(2 * np.pi)),
+    "uniform": lambda x, theta, _: np.where(x <= theta, -np.log(theta), -np.inf),
+    "triangular": lambda x, theta, _: np.log(np.maximum(theta - x, 0) * (2 / theta) / theta),
+}
 EPSILON = np.finfo(float).eps
 TABLE = 2**16  # entries evaluated at a time
 NEGLIGIBLE = -60.0  # a term this small, in logs, is left out of a sum of size 1
@@ -56,8 +62,8 @@ class Rows:
         divisor = self.parameter if kind in ("poisson", "binomial") else 1
         self.peak = self.x * (2 if kind == "triangular" else 1) / divisor
 
-    def logpdf(self, theta, rows=slice(None)):
-        return LOGPDF[self.kind](self.x[rows], theta, self.parameter[rows])
+    def logpdf(self, theta, rows=slice(None), source=LOGPDF):
+        return source[self.kind](self.x[rows], theta, self.parameter[rows])
 
     def log_mixture(self, atoms, weights):
         step, logs = max(TABLE // len(self.x), 1), np.full(len(self.x), -np.inf)
@@ -74,9 +80,11 @@ class Rows:
             which, near = order[at : at + step], np.arange(len(self.x))
             if len(theta) > step:  # f_θ(x) has one peak in θ, so far rows are easily known
                 nearest = np.clip(self.peak, theta[which[0]], theta[which[-1]])
-                near = np.flatnonzero(self.logpdf(nearest) + log_factor > NEGLIGIBLE)
-            for rows in np.array_split(near, len(near) * len(which) // (16 * TABLE) + 1):
-                terms = self.logpdf(theta[which, None], rows) + log_factor[rows]
+                near = np.flatnonzero(
+                    self.logpdf(nearest, near, WRITTEN_OUT) + log_factor > NEGLIGIBLE
+                )
+            for rows in np.array_split(near, len(near) * len(which) // TABLE + 1):
+                terms = self.logpdf(theta[which, None], rows, WRITTEN_OUT) + log_factor[rows]
                 means[which] += np.exp(terms).sum(axis=1)
         return means
 
