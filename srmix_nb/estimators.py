@@ -17,6 +17,7 @@ from .criteria.base import Likelihood
 from .families.base import Family
 from .inputs import check_choice, refuse
 from .mixing import Measure, Mixing
+from .numerics import ROUNDING
 from .observations import Observations
 from .problem import Problem
 from .progress import warn_if_short
@@ -197,7 +198,7 @@ def examine(problem: Problem, level: Level, mu: Measure, loglik: float) -> tuple
     if problem.is_likelihood:
         value = 1 - loglik / problem.data.total
         if level.loss is None:
-            gap = min(gap, max(value - 1 - phi.constant, 0.0))
+            gap = min(gap, max(value - 1 - phi.constant, 0.0) + ROUNDING * abs(phi.constant))
     steepest = None if not len(vertices) else vertices[0] if vertices.ndim > 1 else vertices.item(0)
     return Certificate(float(gap), search.certified, value, loglik, steepest), is_sharp
 

@@ -145,4 +145,7 @@ class Problem:
         )
         cause = f"{name} has an atom that is not a possible θ of {family!r}"
         refuse(~family.admits(mixing.atoms), cause, "Remove such atoms.")
+        if family.smallest:
+            cause = f"{name} has an atom below {family.smallest:g}, too small for {family!r}"
+            refuse(mixing.atoms < family.smallest, cause, "Remove such atoms.")
         return Measure(mixing.atoms, mixing.weights)

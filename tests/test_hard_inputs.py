@@ -415,3 +415,33 @@ def test_global_state_is_neither_changed_nor_relied_on(kind, criterion):
         answers(fit), repr(fit), case.certify(fit.mixing), fit.mixing.sample(3)
         case.but(x=[np.nan]).assert_refused("missing")
         assert state() == before
+
+
+@pytest.mark.parametrize("trials", [1e6, 1e9, 1e12])
+def test_nearly_all_successes_mirror_nearly_all_failures(trials):
+    failures = np.array([0.0, 1, 0, 7, 3])
+    low, high = (Case("binomial", x, trials).fit_quietly() for x in (failures, trials - failures))
+    assert low.converged and (high.converged or trials > 1e9)
+    mirrored = sr.certify(sr.Mixing(1 - high.atoms, high.weights), failures, sr.Binomial(trials))
+    assert (low.loglik - mirrored.loglik) / len(failures) <= high.gap
+
+
+def test_a_steep_row_does_not_hide_behind_the_rounding_of_the_chart():
+    x, high = np.array([1e15, 1e15, 1e6]), 7e7
+    case, near = Case("gamma", x, bounds=(None, high)), high - 3 * np.spacing(high)
+    fit = case.fit_quietly()
+    loss = 2 / 3 * x[0] * (high - near) / high**2  # to first order, from moving the upper atom
+    assert case.certify(sr.Mixing([fit.atoms[0], near], fit.weights)).gap >= loss > 1e-9
+
+
+def test_a_gap_survives_the_cancellation_of_huge_log_likelihoods():
+    atom = np.nextafter(1e8, 2e8)
+    gap = Case("normal", [0.0, 1.0], bounds=(1e8, None)).certify(sr.Mixing([atom], [1])).gap
+    assert gap >= (atom - 1e8) * (1e8 - 0.5)
+
+
+def test_values_one_digit_apart_are_not_taken_for_ties():
+    values, counts = 1e8 + np.array([0, 1.5, 1.5 + np.spacing(1e8), 3]), [5000, 3068, 1932, 5000]
+    fit = Case("normal", np.repeat(values, counts)).fit_quietly()
+    exact = Case("normal", values, sample_weight=counts).certify(fit.mixing)
+    assert exact.gap <= 1.01 * fit.gap + 1e-12

@@ -79,7 +79,8 @@ def two_point_rules(bins: Bins, width: float) -> tuple[Measure, Mask]:
     points = (bins.keys[:, None] + positions).ravel() * width
     weights = np.column_stack([mass * (1 - upper), mass * upper]).ravel()
     used = np.flatnonzero(weights > 0)
-    return Measure(points[used], weights[used]), is_spread[used // 2]
+    is_rounded = np.abs((bins.keys + mean) - bins.keys - mean) > 1e-12  # a mean of several values
+    return Measure(points[used], weights[used]), (is_spread | is_rounded)[used // 2]
 
 # %% ../../nbs/18_compression.ipynb #06caeaed
 POINTS = 8  # per stretch: the rule then integrates polynomials of degree 15 exactly

@@ -172,6 +172,14 @@ class SmoothFamily(Family):
         """The inverse of `chart`."""
         return t
 
+    def chart_ratio(self, x: Array, t: Array, best: Array) -> Array:
+        """`log_ratio` at places in the chart."""
+        return self.log_ratio(x, self.unchart(t), best)
+
+    def blur(self, t: Array) -> Array | float:
+        """How far rounding can move a place t on its way to θ or back."""
+        return 0.0
+
     @abstractmethod
     def spread(self) -> Array:
         """That width: one value, or one per row."""

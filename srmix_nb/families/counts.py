@@ -17,7 +17,7 @@ from ..compression.quadrature import Bins
 from .base import Sample, SmoothFamily
 from ..inputs import Rule, refuse
 from ..mixing import Measure
-from ..numerics import Array, number_keys, sums_by
+from ..numerics import EPSILON, Array, number_keys, sums_by
 from ..observations import Chunk, Observations
 
 # %% auto #0
@@ -66,6 +66,9 @@ class CountFamily(SmoothFamily):
 
     def peak(self, x: Array) -> Array:
         return x / self.parameter
+
+    def blur(self, t: Array) -> Array:
+        return EPSILON * np.abs(t)
 
 # %% ../../nbs/31_counts.ipynb #469df8cb
 class Poisson(CountFamily):
@@ -191,6 +194,12 @@ class Binomial(CountFamily):
 
     def unchart(self, t: Array) -> Array:
         return np.asarray(np.sin(t) ** 2)
+
+    def chart_ratio(self, x: Array, t: Array, best: Array) -> Array:
+        theta, rest = np.sin(t) ** 2, np.cos(t) ** 2
+        shift = np.where(best > 0.5, (1 - best) - rest, theta - best)
+        successes = times_log_ratio(x, shift, np.minimum(theta, best))
+        return successes - times_log_ratio(self.trials - x, shift, np.minimum(rest, 1 - best))
 
 # %% ../../nbs/31_counts.ipynb #e460ada2
 def tally(chunk: Chunk) -> Bins:

@@ -19,7 +19,7 @@ from .counts import log_poisson, times_log_ratio
 from ..inputs import Rule, refuse
 from ..mixing import Measure
 from ..models import best_theta, continuum, first_guess, least_squares, likelihood
-from ..numerics import Array, Bounds, running_sum
+from ..numerics import EPSILON, Array, Bounds, running_sum
 from ..search.base import Scan, Search
 from ..search.pieces import lowest_between_atoms
 
@@ -67,7 +67,7 @@ class Gamma(SmoothFamily):
     def logpdf(self, x: Array, theta: Array) -> Array:
         k, positive = self.shape, np.where(x > 0, x, 1.0)
         at_zero = np.where(k == 1, -np.log(theta), np.where(k < 1, np.inf, -np.inf))
-        inside = log_poisson(k, k * positive / theta) + np.log(k / positive)
+        inside = log_poisson(k, k * (positive / theta)) + np.log(k) - np.log(positive)
         return np.where(x > 0, inside, np.where(x == 0, at_zero, -np.inf))
 
     def cdf(self, x: Array, theta: Array) -> Array:
@@ -95,6 +95,9 @@ class Gamma(SmoothFamily):
 
     def unchart(self, t: Array) -> Array:
         return np.exp(t)
+
+    def blur(self, t: Array) -> Array:
+        return EPSILON * (1 + np.abs(t))
 
     def spread(self) -> Array:
         return 0.88 / np.sqrt(self.shape)  # −log cos v ≤ v²/(2 × 0.88²) on the ellipse

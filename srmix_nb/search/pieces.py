@@ -57,7 +57,7 @@ class TriangularLikelihood(Likelihood):
         ends, own = theta[order], np.zeros((3, len(theta)))
         stops = np.searchsorted(x, ends)
         sizes = np.diff(stops, prepend=0)
-        terms, distance = factors[: stops[-1]], np.repeat(ends, sizes) - x[: stops[-1]]
+        terms, distance = factors[: sizes.sum()], np.repeat(ends, sizes) - x[: sizes.sum()]
         for sums in own:
             sums[sizes > 0] = np.add.reduceat(terms, (stops - sizes)[sizes > 0])
             terms = terms * distance

@@ -128,6 +128,8 @@ _QUARTERS = np.array(list(product((-1, 1), repeat=2)))
 
 def highest(series: Array, errors: Array, centres: Array) -> tuple[Array, Array, float]:
     """The places and heights of the peaks above 0, and a bound on the highest of them."""
+    if not np.isfinite(series).all():
+        return centres[:0], errors[:0], np.inf
     places, heights, ceiling, best, radius = [], [], 0.0, 0.0, SIDE / 2
     while len(series):
         top, place, is_peak = quadratic_top(series)

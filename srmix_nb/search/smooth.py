@@ -65,7 +65,7 @@ def misfit(kernel: Likelihood, bounds: Bounds, width: Array) -> Array:
         low, high = family.chart(np.array(bounds))
         top = np.clip(family.chart(part.peak(x[clipped])), low - overhang, high + overhang)
         growth[clipped] += part.log_ratio(x[clipped], family.unchart(top), best[clipped])
-    return np.asarray(MISFIT * np.exp(growth))
+    return np.asarray(MISFIT * np.exp(growth) + LEBESGUE * family.blur(family.chart(best)) / width)
 
 # %% ../../nbs/14_certificate.ipynb #d98e505b
 RESOLUTION = 2.0**-40  # a panel narrower than this, relative to its place, has no exact nodes
@@ -101,24 +101,28 @@ class KernelSum:
             panels[int(np.frexp(size)[1]) - 1] = own
             nodes.append((own[:, None] + (NODES + 1) / 2) * size)
             self.starts.append(self.starts[-1] + len(own))
-        self.theta = family.unchart(np.concatenate(nodes))
+        self.nodes = np.concatenate(nodes)
         self.tree = Tree(panels, *family.chart(np.array(bounds)))
         is_small = ORDER * (last - first + 1).sum() <= KEPT
         self.kept = list(self.tiles(whole=True)) if is_small else None
 
     def tiles(self, *, whole: bool = False) -> Iterator[tuple[Indices, slice, Array]]:
         """Some rows, their panels, and the table of the rows at the nodes of the panels."""
+        (x, _, family), best = self.kernel.sample, self.kernel.best
+        assert isinstance(family, SmoothFamily)
         for group, panels in self.groups:
-            theta = self.theta[panels].ravel()
-            for block in blocks(len(group), 1 if whole else len(theta)):
-                table = self.kernel.table(theta, rows := group[block])
+            t = self.nodes[panels].reshape(-1, 1)
+            for block in blocks(len(group), 1 if whole else len(t)):
+                rows = group[block]
+                table = family.take(rows).chart_ratio(x[rows], t, best[rows])
+                np.exp(table, out=table)
                 if self.is_spike[rows].any():
                     table[:, self.is_spike[rows]] = 1
                 yield rows, panels, table
 
     def __call__(self, factors: Array) -> tuple[Array, float]:
-        """The values at the nodes `theta`, to be added by `tree`, and the error of that sum."""
-        values, errors = np.zeros(self.theta.shape), np.zeros(len(self.theta))
+        """The values at the `nodes`, to be added by `tree`, and the error of that sum."""
+        values, errors = np.zeros(self.nodes.shape), np.zeros(len(self.nodes))
         for rows, panels, table in self.kept or self.tiles():
             values[panels] += (table @ (part := factors[rows])).reshape(-1, ORDER)
             errors[panels] += self.misfit[rows] @ part
@@ -166,7 +170,7 @@ class NormalLeastSquaresSearch(Search):
         self.criterion, self.bounds = criterion, (first, min(high, max(x.max(), low) + reach))
         kernel = Likelihood(criterion.sample._replace(x=x, shares=shares), x)
         kernel_sum, self.height = KernelSum(kernel, self.bounds), 1 / (sd * np.sqrt(2 * np.pi))
-        self.theta, self.tree = kernel_sum.theta, kernel_sum.tree
+        self.theta, self.tree = kernel_sum.nodes, kernel_sum.tree
         self.means, error = kernel_sum(self.height * shares)
         # The densities at the atoms are √2 times as wide as those at the data.
         self.error = error + self.height * MISFIT * np.exp((HEIGHT * SPREADS) ** 2 / 4)
