@@ -97,7 +97,7 @@ class Gamma(SmoothFamily):
         return np.exp(t)
 
     def blur(self, t: Array) -> Array:
-        return EPSILON * (1 + np.abs(t))
+        return np.asarray(EPSILON * (1 + np.abs(t)))
 
     def spread(self) -> Array:
         return 0.88 / np.sqrt(self.shape)  # −log cos v ≤ v²/(2 × 0.88²) on the ellipse

@@ -90,14 +90,14 @@ def on_box(regressors: Any, bounds: Any, kind: str) -> Region:
     pairs, remedy = as_floats(bounds, "bounds"), "Pass (low, high), or one such pair per factor."
     misshapen = pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or not pairs.size
     refuse(misshapen, f"bounds has shape {pairs.shape}", remedy)
-    low, high = box = tuple(pairs.reshape(-1, 2).T)
+    low, high = pairs.reshape(-1, 2).T
     limit = f"The limit is {MAX_BOX_FACTORS}; with more, pass a list of candidates."
     refuse((k := len(low)) > MAX_BOX_FACTORS, f"bounds has {k} factors", limit)
     cause = f"bounds is {pairs.tolist()}"
     refuse(not np.isfinite(high - low).all(), cause, "Pass finite ends, however far apart.")
     refuse((low >= high).any(), cause, "Pass low < high, and leave a fixed factor out.")
     model = Model(regressors, pairs.ndim == 1)
-    criterion, shown = BoxCriterion(model, box, kind), None
+    criterion, shown = BoxCriterion(model, (low, high), kind), None
     if k <= len(MESH):
         sides = np.meshgrid(*[np.linspace(0, 1, MESH[k - 1])] * k)
         shown = criterion.spread(np.column_stack([side.ravel() for side in sides]))
