@@ -43,7 +43,7 @@ def ours(case, task, is_first):
     seconds, result = typical(task.fit)
     fits = list(result) if hasattr(task, "repeats") else [result]
     run |= {"seconds": seconds / len(fits), "h": unit(), "gap": max(fit.gap for fit in fits)}
-    run["certified"] = all(fit.certified for fit in fits)
+    run["certified"] = getattr(task, "original", result).certified
     return run | ({"score": task.score(*task.answer(result))} if case.peer else {})
 
 
