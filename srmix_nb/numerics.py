@@ -121,6 +121,6 @@ def sums_by(places: Indices, terms: Array | None, size: int = 0) -> Array:
 def number_keys(keys: Array) -> tuple[Array, Indices]:
     """Sorted keys that include the given whole numbers, and the place of each among them."""
     low, high = keys.min(), keys.max()
-    if high - low <= len(keys) and max(-low, high) < 2**52:
+    if high - low <= 2 * len(keys) and max(-low, high) < 2**52:
         return np.arange(low, high + 1), (keys - low).astype(np.intp)
     return np.unique(keys, return_inverse=True)

@@ -17,8 +17,8 @@ from ..mixing import Measure
 from ..numerics import Array, Bounds, Indices, Mask, newton_step, no_higher
 
 # %% auto #0
-__all__ = ['TWINS', 'LEAST_HUMP', 'ATTEMPTS', 'POLISH_STEPS', 'NEAR', 'joint_hessian', 'moved', 'is_held', 'joint_step',
-           'unlikeness', 'neighbours', 'merge_twins', 'Position', 'advance', 'polish']
+__all__ = ['TWINS', 'LEAST_HUMP', 'ATTEMPTS', 'POLISH_STEPS', 'NEAR', 'BRISK', 'AT_REST', 'joint_hessian', 'moved', 'is_held',
+           'joint_step', 'unlikeness', 'neighbours', 'merge_twins', 'Position', 'stride', 'advance', 'polish']
 
 # %% ../../nbs/11_joint_newton.ipynb #baf5cd37
 def joint_hessian(here: Motion, weights: Array, damping: float = 0.0) -> Array:
@@ -159,6 +159,19 @@ class Position(NamedTuple):
         return self.unrest < 0.9 * other.unrest or not no_higher(other.here.value, self.here.value)
 
 # %% ../../nbs/11_joint_newton.ipynb #31fbd47d
+def stride(
+    criterion: Criterion, start: Position, bounds: Bounds, damping: float, length: float = 1.0
+) -> Position:
+    """Where a damped step leads, for better or for worse."""
+    mu, here, _ = start
+    newton = partial(joint_step, here, mu, bounds, criterion.keeps_mass, damping=damping)
+    step = newton()
+    if not here.gradient @ step < 0 and (mu.weights + step[: len(mu.atoms)]).min() <= 0:
+        step = newton(deleting=False)
+    trial = moved(mu, length * step, bounds)
+    return Position.of(criterion, trial, bounds) if len(trial.atoms) else start
+
+# %% ../../nbs/11_joint_newton.ipynb #fb104b8e
 ATTEMPTS = 12  # at one step; after so many failures the quadratic model is no guide here
 
 
@@ -166,40 +179,36 @@ def advance(
     criterion: Criterion, now: Position, bounds: Bounds, caution: float
 ) -> tuple[Position, float]:
     """A better position, or `now` if none is found; and the caution for the next step."""
-    mu, here, unrest = now
     for failures in range(ATTEMPTS):
-        newton = partial(
-            joint_step, here, mu, bounds, criterion.keeps_mass, damping=caution * unrest
-        )
-        step = newton()
-        if not here.gradient @ step < 0 and (mu.weights + step[: len(mu.atoms)]).min() <= 0:
-            step = newton(deleting=False)
-        trial = moved(mu, step / 2 ** max(failures - 2, 0), bounds)
-        if len(trial.atoms):
-            there = Position.of(criterion, trial, bounds)
-            if there.beats(now):
-                is_easy = not failures and there.unrest < unrest
-                return there, caution / 10 if is_easy else max(caution, 1.0)
-            if failures > 2 and no_higher(there.here.value, here.value):
-                break  # even a short step changes nothing that can be measured
+        there = stride(criterion, now, bounds, caution * now.unrest, 0.5 ** max(failures - 2, 0))
+        if failures <= 2 and now.unrest < there.unrest < np.inf:
+            on_floor = stride(criterion, there, bounds, there.unrest)
+            there = on_floor if on_floor.beats(there) else there
+        if there.beats(now):
+            return there, max(caution, 1.0) if failures else caution / 10
+        if failures > 2 and no_higher(there.here.value, now.here.value):
+            break  # even a short step changes nothing that can be measured
         caution = max(10 * caution, 1.0)
     return now, caution
 
 # %% ../../nbs/11_joint_newton.ipynb #f212b31b
 POLISH_STEPS = 25  # if Newton has not arrived by then, a fresh scan is the better investment
 NEAR = 1e-4  # below this unrest, the calmest position is worth more than the lowest
+BRISK = 5.0  # a step that divides the unrest by this has Newton's speed
+AT_REST = 1e-11  # an unrest that leaves the default tolerance room to spare
 
 
 def polish(criterion: Criterion, mu: Measure, bounds: Bounds, accuracy: float) -> Measure:
     """Take joint Newton steps until the atoms are at rest, or no step helps."""
     calmest = now = Position.of(criterion, mu, bounds)
-    caution = 0.0
+    caution, goal = 0.0, accuracy
     for _ in range(POLISH_STEPS):
-        if not accuracy < now.unrest < np.inf:
+        if not goal < now.unrest < np.inf:
             break
         before, (now, caution) = now, advance(criterion, now, bounds, caution)
         if now is before:
             break
+        goal = min(accuracy, AT_REST) if BRISK * now.unrest < before.unrest else accuracy
         if now.unrest < calmest.unrest or calmest.unrest > NEAR:
             calmest = now
     mu, p = calmest.mu.tidy(), len(calmest.mu.atoms)

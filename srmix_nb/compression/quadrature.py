@@ -26,9 +26,8 @@ class Bins(NamedTuple):
     def merged(self, other: Bins) -> Bins:
         """The bins of two chunks together."""
         keys, places = number_keys(np.append(self.keys, other.keys))
-        sums = np.array(
-            [sums_by(places, row, len(keys)) for row in np.hstack([self.sums, other.sums])]
-        )
+        both = np.hstack([self.sums, other.sums])
+        sums = np.array([sums_by(places, row, len(keys)) for row in both])
         return Bins(keys, sums).occupied()
 
     def occupied(self) -> Bins:

@@ -21,7 +21,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algorithms.finish import polish
-from ..algorithms.tuned import FINEST
 from ..compression.levels import SKETCHED
 from ..criteria.banded import WINDOW
 from ..families.base import Family, Sample
@@ -36,8 +35,8 @@ from .posterior import Posterior, posterior_of
 from ..solver import Settings, solve
 
 # %% auto #0
-__all__ = ['MAX_TOTAL', 'Result', 'Job', 'Numbered', 'BATCHES', 'MAX_RESAMPLES', 'MAX_WORKERS', 'resample_weights', 'Band',
-           'Bootstrap', 'serve', 'in_processes', 'run_batch', 'in_batches', 'seeded', 'dispatch', 'run_refits',
+__all__ = ['MAX_TOTAL', 'Result', 'Job', 'Numbered', 'BATCHES', 'MAX_RESAMPLES', 'MAX_WORKERS', 'ROUGHLY', 'resample_weights',
+           'Band', 'Bootstrap', 'serve', 'in_processes', 'run_batch', 'in_batches', 'seeded', 'dispatch', 'run_refits',
            'Resample', 'Reposed', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
 
 # %% ../../nbs/27_bootstrap.ipynb #c62f0a45
@@ -256,6 +255,9 @@ class Reposed(Problem):
         return self._whole
 
 # %% ../../nbs/27_bootstrap.ipynb #16727641
+ROUGHLY = 1e-3  # a polish that is slow below this unrest lacks an atom, which takes a scan
+
+
 class Outcome(NamedTuple):
     """What a worker sends back: no data, however many there are."""
 
@@ -275,7 +277,7 @@ def refit_once(
     slides = problem.grid is None and sample.family.slides and settings.method == "auto"
     with np.errstate(all="ignore"):
         if slides and settings.steps and len(sample.x) < SKETCHED and len(start.atoms) <= WINDOW:
-            start = polish(posed.criterion(resample), start, posed.bounds, FINEST).normalised()
+            start = polish(posed.criterion(resample), start, posed.bounds, ROUGHLY).normalised()
         last = solve(posed, settings, start).states[-1]
     return Outcome(Mixing(*last.mu), last.gap, bool(last.gap <= settings.tol))
 
