@@ -28,8 +28,8 @@ from srmix_nb.search.pieces import (
 from .search.smooth import NormalLeastSquaresSearch, SmoothSearch
 
 # %% auto #0
-__all__ = ['MAX_START', 'COVERED', 'best_theta', 'best_on_grid', 'likelihood', 'least_squares', 'continuum', 'first_guess',
-           'centroids', 'paper_guess']
+__all__ = ['MAX_GUESS', 'COVERED', 'EM_STEPS', 'EM_ENTRIES', 'best_theta', 'best_on_grid', 'likelihood', 'least_squares',
+           'continuum', 'first_guess', 'centroids', 'by_cells', 'paper_guess']
 
 # %% ../nbs/21_models.ipynb #916bca26
 @singledispatch
@@ -126,7 +126,7 @@ def _triangular(family: Triangular, criterion: Any, bounds: Bounds) -> Search:
     return TriangularLeastSquaresSearch(criterion, bounds)
 
 # %% ../nbs/21_models.ipynb #32d62622
-MAX_START = 10_000  # a start that needs more has an atom for nearly every row
+MAX_GUESS = 10_000  # a start that needs more has an atom for nearly every row
 COVERED = 2.0  # in logs, and for each coordinate half as much again: a row that needs no atom yet
 
 
@@ -138,8 +138,8 @@ def first_guess(family: Family, criterion: Likelihood | LeastSquares, bounds: Bo
     enough, density = np.exp(-COVERED - best[0].size), np.zeros(len(best))
     chosen: list[int] = []
     while len(bare := np.flatnonzero(~(density >= enough))):
-        cause = f"x needs more than {MAX_START} atoms: its noise is small beside the gaps in it"
-        refuse(len(chosen) > MAX_START, cause, "Fit separate regions, or a sample of the rows.")
+        cause = f"x needs more than {MAX_GUESS} atoms: its noise is small beside the gaps in it"
+        refuse(len(chosen) > MAX_GUESS, cause, "Fit separate regions, or a sample of the rows.")
         picks = bare[:: len(bare) // min(len(chosen) // 2 + 4, 256) + 1]
         picks = picks[~np.triu(criterion.table(best[picks], picks) >= enough, 1).any(axis=0)]
         for rows, _, table in criterion.tiles(best[picks]):
@@ -155,11 +155,13 @@ def centroids(cell: Indices, theta: Array, shares: Array) -> Measure:
     return Measure(np.clip(atoms, theta.min(), theta.max()), mass[used]).tidy()
 
 
-@first_guess.register
-def _by_spread(family: SmoothFamily, criterion: Any, bounds: Bounds) -> Measure:
+def by_cells(
+    family: SmoothFamily, criterion: Any, bounds: Bounds, fineness: float = 0.5
+) -> Measure:
+    """The centroids of cells, so many to a spread."""
     x, shares, _ = criterion.sample
     peak = np.clip(family.peak(x), *bounds)
-    return centroids(cells(family.chart(peak), family.spread(), 0.5, 0.5), peak, shares)
+    return centroids(cells(family.chart(peak), family.spread(), fineness, 0.5), peak, shares)
 
 
 @first_guess.register
@@ -171,11 +173,33 @@ def _by_octave(family: ScaleFamily, criterion: Any, bounds: Bounds) -> Measure:
     guess.atoms[-1] = peak[0]
     return guess.normalised()
 
+# %% ../nbs/21_models.ipynb #1a3e980c
+EM_STEPS = 5
+EM_ENTRIES = 2**17  # with a larger table, EM's steps are no longer cheap
+
+
+@first_guess.register
+def _sharpened(family: SmoothFamily, criterion: Any, bounds: Bounds) -> Measure:
+    shares = criterion.sample.shares
+    atoms, weights = mu = by_cells(family, criterion, bounds, 0.75)
+    if not isinstance(criterion, Likelihood) or len(atoms) * len(shares) > EM_ENTRIES:
+        return by_cells(family, criterion, bounds)
+    best, precision = criterion.best, (family.spread().min() / family.spread()) ** 2
+    for _ in range(EM_STEPS):
+        table = criterion.table(atoms, slice(None))
+        factors = shares / (weights @ table)
+        weights, pull = weights * (table @ factors), factors * precision
+        atoms = np.clip(table @ (pull * best) / (table @ pull), best.min(), best.max())
+    return Measure(atoms, weights).tidy() if np.isfinite(atoms + weights).all() else mu
+
 # %% ../nbs/21_models.ipynb #91befe9f
 @singledispatch
 def paper_guess(family: Family, criterion: Likelihood | LeastSquares, bounds: Bounds) -> Measure:
     """The start of the paper's methods."""
     return first_guess(family, criterion, bounds)
+
+
+paper_guess.register(SmoothFamily, by_cells)
 
 
 @paper_guess.register

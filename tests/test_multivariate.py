@@ -211,7 +211,7 @@ def test_bad_arguments(name, value):
 
 
 def test_too_many_atoms_are_refused_before_any_step(monkeypatch):
-    monkeypatch.setattr(models, "MAX_START", 20)
+    monkeypatch.setattr(models, "MAX_GUESS", 20)
     with pytest.raises(ValueError, match="more than 20 atoms"):
         sr.npmle(100 * X, PLAIN)
 
