@@ -93,7 +93,8 @@ def improve(criterion: Criterion, mu: Measure, scan: Scan, bounds: Bounds | None
         return reweigh(criterion, mu)
     room = min(len(mu.atoms) + SPARE_VERTICES, MAX_COUPLED - len(mu.atoms))
     vertices, slopes = scan.vertices[:room], scan.slopes[:room]
-    gap = criterion.gap(slopes[0], criterion.value(mu))
+    start, start_value = mu, criterion.value(mu)
+    gap = criterion.gap(slopes[0], start_value)
     if isinstance(criterion, Likelihood) and slopes[0] < -1:
         mu = seed(criterion, mu, vertices[slopes < -1])
     mu = reweigh(criterion, mu.joined(vertices))
@@ -102,9 +103,11 @@ def improve(criterion: Criterion, mu: Measure, scan: Scan, bounds: Bounds | None
     accuracy = max(10 * FINEST, min(1e-3 * gap, gap**2))
     value, merged = criterion.value(mu), merge_twins(criterion, mu, ALIKE)
     polished = polish(criterion, merged, bounds, accuracy)
-    if not no_higher(criterion.value(polished), value):
-        polished = polish(criterion, mu, bounds, accuracy)
-    return polished
+    is_worse, is_undone = not no_higher(new_value := criterion.value(polished), value), False
+    if merged is not mu and no_higher(start_value, new_value):
+        before, after = (criterion.derivative(vertices[:1], one) for one in (start, polished))
+        is_undone = abs(after - before)[0] < -slopes[0] / 10
+    return polish(criterion, mu, bounds, accuracy) if is_worse or is_undone else polished
 
 
 def tuned(search: Search, mu: Measure, scan: Scan) -> Measure:
