@@ -5,6 +5,7 @@
 # %% ../nbs/90_inputs.ipynb #8ef52ec5
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
@@ -15,8 +16,8 @@ from numpy.typing import NDArray
 from .numerics import Array, Mask
 
 # %% auto #0
-__all__ = ['ROWS_NAMED', 'MAX_SIZE', 'ROUNDED', 'NOT_NUMBERS', 'Rule', 'Fault', 'find_faults', 'report', 'refuse', 'size_rule',
-           'rounding_rule', 'unbox', 'as_numeric', 'as_floats', 'as_column', 'index_of', 'check_indexes',
+__all__ = ['ROWS_NAMED', 'MAX_SIZE', 'ROUNDED', 'NOT_NUMBERS', 'MAX_DRAWS', 'Rule', 'Fault', 'find_faults', 'report', 'refuse',
+           'size_rule', 'rounding_rule', 'unbox', 'as_numeric', 'as_floats', 'as_column', 'index_of', 'check_indexes',
            'check_length', 'weight_rule', 'as_number', 'as_count', 'as_shape', 'check_choice', 'as_generator',
            'as_interval']
 
@@ -215,10 +216,15 @@ def as_count(value: Any, name: str, low: int = 0, high: float = np.inf) -> int:
     return int(number)
 
 
+MAX_DRAWS = 10**9  # at once: 8 GB for the answer alone
+
+
 def as_shape(size: Any) -> tuple[int, ...]:
     """The shape that `size` asks for: None, a count or a tuple of counts."""
     sizes = () if size is None else size if isinstance(size, tuple | list) else (size,)
-    return tuple(as_count(length, "size") for length in sizes)
+    shape = tuple(as_count(length, "size") for length in sizes)
+    refuse(math.prod(shape) > MAX_DRAWS, f"size is over {MAX_DRAWS:.0e}", "Draw in batches.")
+    return shape
 
 
 def check_choice(value: Any, name: str, choices: Collection[Any]) -> None:

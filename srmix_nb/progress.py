@@ -69,7 +69,8 @@ def warn_if_short(gap: float, tol: float, *, out_of_steps: bool, stacklevel: int
             "max_iter was reached. Raise max_iter or tol, or use method='auto'."
             if out_of_steps
             else "no step improved the fit any further, usually because rounding errors are as "
-            "large as the gap. Raise tol, or centre data that lie far from 0."
+            "large as the gap, rarely because it needs too many atoms. Raise tol, centre data that "
+            "lie far from 0, or pass a grid."
         )
         message = f"The fit ended with gap {gap:.2g}, above tol={tol:g}: {cause}"
         warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)

@@ -155,8 +155,8 @@ def solve(problem: Problem, settings: Settings, start: Measure | None = None) ->
     states: list[State] = []
     for level in levels(data.family, data) if name == "auto" else [Level(data.sample())]:
         criterion = problem.criterion(level.sample)
-        search = search_for(problem, criterion, name)
         mu = begin(problem, criterion, name, states[-1].mu if states else start)
+        search = search_for(problem, criterion, name)
         measured = max(len(states) - 1, 0)
         steps = settings.steps - measured
         if states and steps and search.bounds is not None and len(mu.atoms) <= WINDOW:

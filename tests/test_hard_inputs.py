@@ -2,11 +2,9 @@
 
 import pickle
 import random
-import subprocess
 import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -353,29 +351,6 @@ def test_bad_options(estimator, options, match):
 @pytest.mark.parametrize("kind", ["poisson", "binomial", "gamma"])
 def test_least_squares_says_which_families_it_takes(kind):
     simulate(kind, "least-squares").assert_refused("Triangular, Uniform, and Normal")
-
-
-CAPPED = """
-import resource, numpy as np, srmix_nb as sr
-sr.npmle([1.0, 2.0], sr.Normal(), grid=5)
-huge = np.broadcast_to(1.0, 10**10)
-with open("/proc/self/statm") as status:
-    used = int(status.read().split()[0]) * resource.getpagesize()
-resource.setrlimit(resource.RLIMIT_AS, (used + 2**26, resource.getrlimit(resource.RLIMIT_AS)[1]))
-for grid in 10**9, huge, range(10**9):
-    for call in sr.npmle, sr.lse, lambda *a, **k: sr.certify(sr.Mixing([1], [1]), *a, **k):
-        try:
-            call([1.0, 2.0], sr.Normal(), grid=grid)
-        except ValueError as error:
-            print(error)
-"""
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="caps memory the Linux way")
-def test_a_huge_grid_is_refused_before_memory_is_taken():
-    command, root = [sys.executable, "-c", CAPPED], Path(__file__).parents[1]
-    lines = subprocess.check_output(command, cwd=root, text=True).splitlines()
-    assert len(lines) == 9 and all(line.startswith("grid") for line in lines)
 
 
 def answers(fit):

@@ -86,7 +86,7 @@ def test_a_changed_array_is_noticed(field, change):
     fit, array = case.fit(), getattr(case, field)
     loglik, original = case.fit().loglik, array.copy()
     CHANGES[change](array)
-    for read in fit._problem.data.sample, fit._problem.data.verify:
+    for read in fit._problem.data.sample, fit.posterior:
         with pytest.raises(ValueError, match=CHANGED):
             read()
     assert fit.loglik == loglik  # what the fit already knows still stands

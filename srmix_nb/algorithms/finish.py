@@ -18,7 +18,7 @@ from ..numerics import Array, Bounds, Indices, Mask, newton_step, no_higher
 
 # %% auto #0
 __all__ = ['TWINS', 'LEAST_HUMP', 'ATTEMPTS', 'POLISH_STEPS', 'NEAR', 'BRISK', 'AT_REST', 'joint_hessian', 'moved', 'is_held',
-           'joint_step', 'unlikeness', 'neighbours', 'merge_twins', 'Position', 'stride', 'advance', 'polish']
+           'joint_step', 'unlikeness', 'neighbours', 'merge_twins', 'Position', 'stride', 'advance', 'settle', 'polish']
 
 # %% ../../nbs/11_joint_newton.ipynb #baf5cd37
 def joint_hessian(here: Motion, weights: Array, damping: float = 0.0) -> Array:
@@ -191,6 +191,17 @@ def advance(
         caution = max(10 * caution, 1.0)
     return now, caution
 
+# %% ../../nbs/11_joint_newton.ipynb #e639a25d
+def settle(criterion: Criterion, now: Position, bounds: Bounds) -> Position:
+    """The position after a Newton step in the weights alone, if that is better."""
+    (atoms, weights), p = now.mu, len(now.mu.atoms)
+    border = np.ones(p) if criterion.keeps_mass else None
+    weights = weights + newton_step(now.here.gram[:p, :p], now.here.gradient[:p], border)
+    if not weights.min() > 0:
+        return now
+    there = Position.of(criterion, Measure(atoms, weights), bounds)
+    return there if there.beats(now) else now
+
 # %% ../../nbs/11_joint_newton.ipynb #f212b31b
 POLISH_STEPS = 25  # if Newton has not arrived by then, a fresh scan is the better investment
 NEAR = 1e-4  # below this unrest, the calmest position is worth more than the lowest
@@ -211,6 +222,8 @@ def polish(criterion: Criterion, mu: Measure, bounds: Bounds, accuracy: float) -
         goal = min(accuracy, AT_REST) if BRISK * now.unrest < before.unrest else accuracy
         if now.unrest < calmest.unrest or calmest.unrest > NEAR:
             calmest = now
+    if accuracy < calmest.unrest < NEAR:
+        calmest = settle(criterion, calmest, bounds)
     mu, p = calmest.mu.tidy(), len(calmest.mu.atoms)
     has_twins = np.count_nonzero(unlikeness(calmest.here.gram[:p, :p]) < TWINS) > p
     if has_twins and (merged := merge_twins(criterion, mu)) is not mu:

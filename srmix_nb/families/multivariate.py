@@ -16,7 +16,7 @@ from scipy.spatial.distance import cdist
 from ..algorithms.crowds import halves
 from ..criteria.base import Tile
 from .base import Family, Sample
-from ..inputs import as_floats, refuse
+from ..inputs import as_floats, as_numeric, refuse
 from ..models import best_on_grid, best_theta, likelihood
 from ..numerics import Array, Bounds, Indices, Mask, Rows, blocks
 from ..problem import as_box
@@ -33,12 +33,13 @@ FLAT = 1e-12  # the least eigenvalue of a correlation matrix that rounding leave
 
 
 def _as_covariance(value: ArrayLike) -> Array:
-    cov = as_floats(value, "cov")
+    cov = as_numeric(value, "cov")
     is_square = cov.ndim in (2, 3) and cov.size and cov.shape[-1] == cov.shape[-2]
     refuse(not is_square, f"cov has shape {cov.shape}", "Pass (k, k), or (n, k, k).")
     k, whole = cov.shape[-1], (-2, -1)
     cause = f"cov has {k} dimensions, over the limit of {MAX_DIMENSIONS}"
     refuse(k > MAX_DIMENSIONS, cause, "Fit groups of coordinates separately.")
+    cov = as_floats(cov, "cov")
     missing = np.isnan(cov).any(axis=whole, keepdims=True)
     refuse(cov.ndim == 2 and missing.any(), "cov is NaN", "Pass numbers.")
     known = np.where(missing, np.eye(k), cov)

@@ -23,9 +23,9 @@ from ..numerics import CACHE, Array, blocks, sums_by
 from ..observations import Chunk, Observations
 
 # %% auto #0
-__all__ = ['Kernel', 'STRETCH', 'REFINEMENT', 'RULES', 'AGREEMENT', 'MAX_DRAWS', 'log_sum', 'log_pdf', 'log_cdf', 'mix',
-           'mean_loglik', 'chunk_loglik', 'total_loglik', 'Population', 'stand_ins', 'climb', 'leading_shape',
-           'checked_family', 'Mixture']
+__all__ = ['Kernel', 'STRETCH', 'REFINEMENT', 'RULES', 'AGREEMENT', 'log_sum', 'log_pdf', 'log_cdf', 'mix', 'mean_loglik',
+           'chunk_loglik', 'total_loglik', 'Population', 'stand_ins', 'climb', 'leading_shape', 'checked_family',
+           'Mixture']
 
 # %% ../../nbs/25_density.ipynb #63c3907b
 def log_sum(logs: Array) -> Array:
@@ -154,9 +154,6 @@ def checked_family(family: Any, atoms: Array) -> Family:
     return family
 
 # %% ../../nbs/25_density.ipynb #7e5d2673
-MAX_DRAWS = 10**9  # at once: 8 GB for the answer alone
-
-
 @dataclass(frozen=True, eq=False)
 class Mixture:
     """The distribution of an observation, whose shape is `row_shape`, when θ follows `mu`.
@@ -196,7 +193,6 @@ class Mixture:
     def sample(self, size: Any = None, *, rng: Any = None) -> Any:
         """Random observations: first a parameter and an atom, then a value."""
         shape, generator = as_shape(size), as_generator(rng)
-        refuse(math.prod(shape) > MAX_DRAWS, f"size is over {MAX_DRAWS:.0e}", "Draw in batches.")
         family, shape = self._paired(shape, "size")
         count = math.prod(shape)
         if self.ladder is not None:

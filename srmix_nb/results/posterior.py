@@ -276,6 +276,8 @@ def posterior_of(mixing: Mixing, data: Observations, x: Any, family: Family | No
     """The posterior of new rows, or else of the fitted ones, under the fit's `nan_policy`."""
     cause = f"x is new, but the fit has one {data.family.parameter_name} for each of its own rows"
     refuse(x is not None and family is None and data.family.per_row, cause, "Pass family= as well.")
+    if x is None:
+        data.verify()
     x, family = data.x if x is None else x, data.family if family is None else family
     return Posterior(mixing, x, family, nan_policy="omit" if data.omit else "raise")
 
