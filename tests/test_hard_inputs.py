@@ -420,3 +420,11 @@ def test_values_one_digit_apart_are_not_taken_for_ties():
     fit = Case("normal", np.repeat(values, counts)).fit_quietly()
     exact = Case("normal", values, sample_weight=counts).certify(fit.mixing)
     assert exact.gap <= 1.01 * fit.gap + 1e-12
+
+
+@both_criteria
+@pytest.mark.parametrize("shift", [1e8, 1e9])
+@pytest.mark.parametrize("seed", range(3))
+def test_atoms_that_can_only_stand_on_coarse_floats(criterion, shift, seed):
+    case = simulate("normal", criterion, 25, seed=seed)
+    case.but(x=shift + np.append(case.x, case.x.max() + 6.5)).solve()

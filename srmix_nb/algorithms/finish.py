@@ -146,8 +146,9 @@ class Position(NamedTuple):
         tilts = np.abs(here.gradient[p:]) * ~is_held(here, mu, bounds).ravel()
         sizes, bends = here.gram.diagonal(), np.abs(here.bend.diagonal(0, 1, 2)).ravel()
         # A tilt t makes D dip by about t²/bend, but within the length on which f_θ changes.
-        lengths = np.sqrt(sizes[:p].repeat(len(tilts) // p) / np.maximum(sizes[p:], 1e-300))
-        runs = np.maximum(np.minimum(tilts / (bends + 1e-300), lengths), LEAST_HUMP * lengths)
+        own, weights = sizes[:p].repeat(len(tilts) // p), mu.weights.repeat(len(tilts) // p)
+        runs = np.minimum(tilts / (bends + 1e-300), np.sqrt(own / (sizes[p:] + 1e-300)))
+        runs = np.maximum(runs, LEAST_HUMP * np.sqrt(own / (sizes[p:] + bends / weights + 1e-300)))
         return cls(
             mu, here, criterion.gap(-max(np.abs(slopes).max(), (tilts * runs).max()), here.value)
         )
