@@ -428,3 +428,11 @@ def test_values_one_digit_apart_are_not_taken_for_ties():
 def test_atoms_that_can_only_stand_on_coarse_floats(criterion, shift, seed):
     case = simulate("normal", criterion, 25, seed=seed)
     case.but(x=shift + np.append(case.x, case.x.max() + 6.5)).solve()
+
+
+@both_criteria
+@pytest.mark.parametrize("shift", [2.5e5, 1e7, 1e9])
+def test_compression_pays_for_rounding_its_points(criterion, shift):
+    rng = np.random.default_rng(0)
+    case = Case("normal", shift + rng.uniform(0, 90, 5000) + rng.normal(size=5000), 1.0, criterion)
+    case.solve()

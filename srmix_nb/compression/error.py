@@ -16,12 +16,9 @@ from ..mixing import Measure
 from ..numerics import Array, Mask, blocks, number_keys, sums_by
 
 # %% auto #0
-__all__ = ['NEGLIGIBLE', 'WOBBLE', 'CELLS_IN_SIGHT', 'Loss', 'slope_error', 'discs']
+__all__ = ['WOBBLE', 'CELLS_IN_SIGHT', 'Loss', 'slope_error', 'discs']
 
 # %% ../../nbs/19_compression_error.ipynb #44907766
-NEGLIGIBLE = 3e-11  # in sd: a node that is rounded by less counts as exact
-
-
 class Loss(NamedTuple):
     """Where a compressed sample differs from the data. Lengths are in the units of x."""
 
@@ -46,10 +43,10 @@ class Loss(NamedTuple):
     def errors(self, radius: Array | float, sd: float) -> Array:
         """Each stretch's error for a function of size ≤ 1 on a disc of `radius` sd about it."""
         room = np.maximum(radius * sd - self.width / 2, 1e-9 * self.width)
-        spacing = np.spacing(np.abs(self.centres) + self.width)
-        rounding = np.where(spacing > NEGLIGIBLE * sd, spacing / room, 0)
-        binning = 4 * (self.bin_width / (4 * room)) ** 4 + rounding
-        ruling = 4 * (self.width / (4 * room)) ** (2 * POINTS) + rounding
+        moved = np.spacing(np.abs(self.centres) + self.width) / room
+        bin_size, size = self.bin_width / room, self.width / room
+        binning = 4 * (bin_size / 4) ** 4 + moved * bin_size
+        ruling = 4 * (size / 4) ** (2 * POINTS) + moved * size ** (POINTS - 1)
         return np.asarray(self.binned * binning + self.ruled * ruling)
 
 # %% ../../nbs/19_compression_error.ipynb #39b95cf9

@@ -14,7 +14,7 @@ from ..numerics import Array, Mask, blocks, number_keys, sums_by
 from ..observations import Chunk
 
 # %% auto #0
-__all__ = ['POINT', 'POINTS', 'Bins', 'bin_moments', 'two_point_rules', 'gauss_rules']
+__all__ = ['POINT', 'POINTS', 'Bins', 'bin_moments', 'two_point_rules', 'handed_over', 'gauss_rules']
 
 # %% ../../nbs/18_compression.ipynb #5f895a2b
 class Bins(NamedTuple):
@@ -73,16 +73,30 @@ def two_point_rules(bins: Bins, width: float) -> tuple[Measure, Mask]:
     variance[~is_spread] = POINT
     lean = (cube - mean * (3 * square - 2 * mean**2)) / (2 * variance) * is_spread
     half = np.sqrt(lean**2 + variance) * is_spread
-    upper = np.where(is_spread, (half - lean) / (2 * half + ~is_spread), 0)
-    positions = np.clip(np.column_stack([mean + lean - half, mean + lean + half]), 0, 1)
-    points = (bins.keys[:, None] + positions).ravel() * width
+    is_mixed = is_spread | (np.abs((bins.keys + mean) - bins.keys - mean) > 1e-12)  # is no float
+    positions = np.clip([mean + lean - half, mean + lean + half], 0, 1)
+    points, outwards = bins.keys + positions, np.array([[-np.inf], [np.inf]])
+    fell_inside = is_mixed & ((points - bins.keys - positions) * np.sign(outwards) < 0)
+    np.nextafter(points, outwards, out=points, where=fell_inside)
+    low, high = points - bins.keys
+    upper = np.clip((mean - low) / np.where(high > low, high - low, np.inf), 0, 1)
     weights = np.column_stack([mass * (1 - upper), mass * upper]).ravel()
     used = np.flatnonzero(weights > 0)
-    is_rounded = np.abs((bins.keys + mean) - bins.keys - mean) > 1e-12  # a mean of several values
-    return Measure(points[used], weights[used]), (is_spread | is_rounded)[used // 2]
+    return Measure(points.T.ravel()[used] * width, weights[used]), is_mixed[used // 2]
 
 # %% ../../nbs/18_compression.ipynb #06caeaed
 POINTS = 8  # per stretch: the rule then integrates polynomials of degree 15 exactly
+
+
+def handed_over(exact: Array, rounded: Array, weights: Array) -> Array:
+    """Weights on the `rounded` points of each rule, with the low moments of the `exact` ones."""
+    result = np.empty_like(weights)
+    with np.errstate(all="ignore"):  # points that are rounded to one give NaN
+        for i in range(POINTS):
+            others = np.delete(rounded, i, axis=1)[:, None]
+            lagrange = (exact[:, :, None] - others) / (rounded[:, i, None, None] - others)
+            result[:, i] = (weights * lagrange.prod(axis=2)).sum(axis=1)
+    return result
 
 
 def gauss_rules(fine: Measure, width: float) -> tuple[Measure, Mask]:
@@ -110,6 +124,10 @@ def gauss_rules(fine: Measure, width: float) -> tuple[Measure, Mask]:
         norm = np.repeat(jacobi[:, k + 1, k] + 1e-300, sizes)
         current, behind = following / norm, current * norm
     nodes, vectors = np.linalg.eigh(jacobi[:, :-1, :-1])
-    nodes = (keys[firsts, None] + 0.5 + np.clip(nodes, -0.5, 0.5)) * width
-    weights = mass[:, None] * vectors[:, 0] ** 2
-    return fine.take(~is_replaced).joined(nodes.ravel(), weights.ravel()).tidy(), is_replaced
+    nodes, centres = np.clip(nodes, -0.5, 0.5), keys[firsts, None] + 0.5
+    points, exact = centres + nodes, mass[:, None] * vectors[:, 0] ** 2
+    weights = handed_over(nodes, points - centres, exact)
+    is_sound = (np.abs(weights - exact) <= exact).all(axis=1)
+    is_replaced[is_replaced] = np.repeat(is_sound, sizes)
+    rules = points[is_sound].ravel() * width, weights[is_sound].ravel()
+    return fine.take(~is_replaced).joined(*rules).tidy(), is_replaced
