@@ -216,7 +216,8 @@ def judge(
         theta = theta[theta > 0]
     fall, steepest = lowest(slope, theta, zoom=grid is None and kind != "uniform")
     gap = np.log1p(max(-fall, 0)) if criterion == "likelihood" else max(-fall, 0)
-    depth = np.abs(log_f[np.isfinite(log_f)]).max(initial=0) if criterion == "likelihood" else 0
+    logs = log_f if criterion == "likelihood" else np.log([abs(objective)])  # slopes pass through
+    depth = np.abs(logs[np.isfinite(logs)]).max(initial=0)
     noise = magnifier * (1e-12 + rows.rounding() + 8 * EPSILON * depth)
     off_atoms = weights @ np.abs(slope(atoms))
     return Verdict(

@@ -314,7 +314,7 @@ def test_an_interrupt_leaves_no_process_behind():
 
 
 def test_spawned_processes_agree_and_refuse_a_lambda_clearly(monkeypatch, fit):
-    monkeypatch.setattr(multiprocessing, "get_start_method", lambda allow_none: "spawn")
+    monkeypatch.setattr(multiprocessing, "get_start_method", lambda allow_none=False: "spawn")
     assert_same(fit.bootstrap(2, rng=0, workers=2), fit.bootstrap(2, rng=0))
     with pytest.raises(TypeError, match="with def at the top level"):
         run_refits(lambda rng: 0, 2, workers=2)
