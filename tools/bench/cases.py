@@ -32,6 +32,7 @@ CASES = [
     Case(ONE, "OneSd", 10**7, most_h=18, most_mb=80),
     Case(f"{ONE}, memory-mapped", "Mapped", 10**8, 3, most_mb=200),
     Case("one bootstrap refit, one sd", "Refits", 500, 15, most_times=(0.5, "OneSd-500")),
+    Case("one bootstrap refit, one sd", "Refits", 10**5, most_times=(0.5, "OneSd-100000")),
     Case("one bootstrap refit, one sd", "Refits", 10**6, most_times=(0.5, "OneSd-1000000")),
     Case(MANY, "ManySds", 500, 5, "mixsqp", 300),
     Case(MANY, "ManySds", 10**4, 5, "mixsqp", 300),

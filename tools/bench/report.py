@@ -58,7 +58,7 @@ def line(case, results):
         f"gap {result['gap']:.0e}",
     ]
     if case.peer:
-        parts.append(f"{case.peer}: " + ", ".join(peer_cells(result["peer"])))
+        parts.append(f"{case.peer}: " + ", ".join(filter(None, peer_cells(result["peer"]))))
     for asked, measured, is_met in verdicts(case, results):
         parts.append(f"{'met' if is_met else 'MISSED'} {asked}: {measured}")
     return "; ".join(parts)
