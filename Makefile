@@ -17,7 +17,7 @@ export PYTHONPATH := $(CURDIR)
 # The matrices are small, so BLAS threads would only fight the test workers for the cores.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: help demo test lint lab export readme bench stress
+.PHONY: help demo test lint lab export readme bench stress results
 .PHONY: docs preview check-site screenshots check-package
 
 help: ## List the targets
@@ -64,6 +64,10 @@ bench: $(call needs,bench) ## Run the benchmarks; options go in ARGS
 
 stress: $(call needs,dev) ## Run the stress test; options go in ARGS
 	$(ONE_THREAD) $(PY) -m tools.stress $(ARGS)
+
+results: $(call needs,dev) ## Put the latest results of bench and stress on their pages
+	$(PY) -m tools.notebook run nbs/index.ipynb nbs/98_benchmarks.ipynb nbs/99_reliability.ipynb
+	$(PY) -m tools.readme
 
 .venv/pyvenv.cfg:
 	$(PYTHON) -m venv .venv

@@ -4,7 +4,16 @@ import pytest
 
 from tools import book, notebook
 
+RESULTS = {"index", "98_benchmarks", "99_reliability"}  # their tables come from results files
+
+
+def tables(cells):
+    bundles = (output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+    return [bundle["text/markdown"] for bundle in bundles if "text/markdown" in bundle]
+
 
 @pytest.mark.parametrize("path", book.notebook_paths(), ids=lambda path: path.stem)
 def test_notebook_runs(path):
-    notebook.run(path)
+    fresh = notebook.run(path)
+    if path.stem in RESULTS:
+        assert tables(fresh.cells) == tables(notebook.read(path).cells), "run `make results`"

@@ -140,6 +140,16 @@ def show_outputs(notebook: NotebookNode, name: str, folder: Path | None) -> None
             print(f"[cell {index}] {file}")
 
 
+def refresh(path: Path, folder: Path | None = None) -> None:
+    """Run a notebook, and store and show its outputs."""
+    start = time.perf_counter()
+    notebook = run(path)
+    seconds = time.perf_counter() - start
+    write(notebook, path)
+    show_outputs(notebook, path.stem, folder)
+    print(f"{path.name} ran in {seconds:.1f} s and takes {path.stat().st_size // 1000} kB")
+
+
 def to_text(path: Path, text: Path) -> None:
     notebook = read(path)
     notebook.metadata["jupytext"] = {"notebook_metadata_filter": "-all"}
@@ -160,12 +170,7 @@ def save(text: Path, path: Path, *, execute: bool = True, folder: Path | None = 
     write(notebook, path)
     modules = export(path)
     if execute:
-        start = time.perf_counter()
-        notebook = run(path)
-        seconds = time.perf_counter() - start
-        write(notebook, path)
-        show_outputs(notebook, path.stem, folder)
-        print(f"{path.name} ran in {seconds:.1f} s and takes {path.stat().st_size // 1000} kB")
+        refresh(path, folder)
     if ruff("check", path, *modules):
         raise BookError(f"{path.name} is saved, but ruff objects")
 
@@ -186,12 +191,17 @@ def main() -> None:
     command.add_argument("--figures", type=absolute, metavar="DIR", help="write the figures here")
     command = commands.add_parser("export", help="format, clean and export notebooks")
     command.add_argument("notebooks", type=absolute, nargs="+")
+    command = commands.add_parser("run", help="run notebooks, and store their outputs")
+    command.add_argument("notebooks", type=absolute, nargs="+")
     args = parser.parse_args()
     try:
         if args.command == "text":
             to_text(args.notebook, args.script)
         elif args.command == "save":
             save(args.script, args.notebook, execute=not args.no_run, folder=args.figures)
+        elif args.command == "run":
+            for path in args.notebooks:
+                refresh(path)
         else:
             for path in args.notebooks:
                 format_code(path)
