@@ -42,10 +42,8 @@ def verdicts(case, results):
         yield asked, measured, (speedup or 0) >= case.least_speedup
     if case.most_times and case.most_times[1] in results:
         most, name = case.most_times
-        other, ratio = (
-            next(c for c in CASES if c.name == name),
-            result["seconds"] / results[name]["seconds"],
-        )
+        other = next(c for c in CASES if c.name == name)
+        ratio = result["in_h"] / results[name]["in_h"]  # in H, so that the machine's drift cancels
         yield f"≤ {most:g} × ({other.title}, {size(other.n)})", f"{figure(ratio)} ×", ratio <= most
 
 
