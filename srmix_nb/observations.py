@@ -161,7 +161,7 @@ def add(merge: Callable[[Any, Any], Any], a: Digest, b: Digest) -> Digest:
     return Digest(a.faults + b.faults, a.total + b.total, summary, a.marks + b.marks)
 
 # %% ../nbs/17_observations.ipynb #00dd0948
-CHUNK = 2**20  # rows checked at a time: 8 MB
+CHUNK = 2**19  # rows checked at a time: 4 MB
 
 
 def is_dask(array: Any) -> bool:

@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..mixing import Measure
-from ..numerics import Array, Mask, blocks, number_keys, sums_by
+from ..numerics import CACHE, Array, Mask, blocks, number_keys, sums_by
 from ..observations import Chunk
 
 # %% auto #0
-__all__ = ['POINT', 'POINTS', 'Bins', 'bin_moments', 'two_point_rules', 'handed_over', 'gauss_rules']
+__all__ = ['FEW_BINS', 'POINT', 'POINTS', 'Bins', 'bin_moments', 'two_point_rules', 'handed_over', 'gauss_rules']
 
 # %% ../../nbs/18_compression.ipynb #5f895a2b
+FEW_BINS = 2**16  # among so few, carrying the empty ones along is cheaper than skipping them
+
+
 class Bins(NamedTuple):
     """Sums, of shape (sums, bins), for the bins with these sorted keys."""
 
@@ -25,10 +28,20 @@ class Bins(NamedTuple):
 
     def merged(self, other: Bins) -> Bins:
         """The bins of two chunks together."""
+        low, high = min(self.keys[0], other.keys[0]), max(self.keys[-1], other.keys[-1])
+        if high - low < FEW_BINS and self.is_unbroken() and other.is_unbroken():
+            sums = np.zeros((len(self.sums), int(high - low) + 1))
+            for part in self, other:
+                sums[:, int(part.keys[0] - low) :][:, : len(part.keys)] += part.sums
+            return Bins(low + np.arange(high - low + 1), sums)
         keys, places = number_keys(np.append(self.keys, other.keys))
         both = np.hstack([self.sums, other.sums])
         sums = np.array([sums_by(places, row, len(keys)) for row in both])
         return Bins(keys, sums).occupied()
+
+    def is_unbroken(self) -> bool:
+        """Whether no key is skipped, so that a slice can address the bins."""
+        return bool(self.keys[-1] - self.keys[0] == len(self.keys) - 1)
 
     def occupied(self) -> Bins:
         """The bins whose first sum, their weight, is positive."""
@@ -45,20 +58,24 @@ def bin_moments(width: float, chunk: Chunk) -> Bins:
         (np.arange(low, high + 1), None) if is_dense else number_keys(np.floor(x / width))
     )
     sums = np.zeros((2, len(keys)), dtype=complex)  # one addition serves two moments
+    lower, upper = np.ones((2, min(len(x), CACHE // 2)), dtype=complex)  # used again and again
     for rows in blocks(len(x), 2):
         position = x[rows] * (1 / width)
         position -= (key := np.floor(position))
-        place = (key - low).astype(np.intp) if places is None else places[rows]
-        terms = np.empty(len(key), dtype=complex)
-        terms.real, terms.imag = (
-            (1, position) if weight is None else (weight[rows], weight[rows] * position)
-        )
-        np.add.at(sums[0], place, terms)
-        position *= position
-        terms.real *= position
-        terms.imag *= position
-        np.add.at(sums[1], place, terms)
-    return Bins(keys, np.array([sums[0].real, sums[0].imag, sums[1].real, sums[1].imag])).occupied()
+        key -= low
+        place = key.astype(np.intp) if places is None else places[rows]
+        lower, upper, square = lower[: len(key)], upper[: len(key)], np.square(position, out=key)
+        if weight is None:
+            lower.imag = position
+        else:
+            lower.real, lower.imag = weight[rows], weight[rows] * position
+            square *= weight[rows]
+        upper.real = square
+        np.multiply(square, position, out=upper.imag)
+        np.add.at(sums[0], place, lower)
+        np.add.at(sums[1], place, upper)
+    bins = Bins(keys, np.array([sums[0].real, sums[0].imag, sums[1].real, sums[1].imag]))
+    return bins if len(keys) <= FEW_BINS else bins.occupied()
 
 # %% ../../nbs/18_compression.ipynb #1f352de2
 POINT = 1e-10  # a bin of smaller variance, in squared widths, holds one value and rounding noise
@@ -66,6 +83,7 @@ POINT = 1e-10  # a bin of smaller variance, in squared widths, holds one value a
 
 def two_point_rules(bins: Bins, width: float) -> tuple[Measure, Mask]:
     """Two points per bin with its four moments; and which points come from more than one value."""
+    bins = bins.occupied()
     mass = bins.sums[0]
     mean, square, cube = bins.sums[1:] / mass
     variance = square - mean**2

@@ -211,7 +211,7 @@ def tally(chunk: Chunk) -> Bins:
 @levels.register
 def _counts(family: CountFamily, data: Observations) -> Iterator[Level]:
     if not family.per_row:
-        counts, (weights,) = data.fold(tally, Bins.merged)
+        counts, (weights,) = data.fold(tally, Bins.merged).occupied()
         return sketches(Sample(counts, data.shares(weights), family))
     x, shares, family = data.sample()  # type: ignore[assignment]
     pairs, shares = Measure(np.column_stack([x, family.parameter]), shares).tidy()
