@@ -1,6 +1,7 @@
 """Turn the results into verdicts, lines for the terminal and tables for the site."""
 
 import json
+import re
 from pathlib import Path
 
 from tools.bench.cases import CASES
@@ -67,11 +68,11 @@ def peer_cells(peer):
     if "not_run" in peer:
         return [f"not run ({peer['not_run']})", "", "", ""]
     speedup, loglik, lead = peer["speedup"], peer["our_loglik"], peer["least_lead"]
-    return [duration(peer["seconds"]), f"{figure(speedup)} ×", f"{loglik:,.2f}", f"{lead:+.2g}"]
+    numbers = (text.replace("-", "−") for text in (f"{loglik:,.2f}", f"{lead:+.2g}"))
+    return [duration(peer["seconds"]), f"{figure(speedup)} ×", *numbers]
 
 
 def table(header, rows):
     """A Markdown table."""
-    return "\n".join(
-        "| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows]
-    )
+    lines = ("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
+    return re.sub(r"(?<=\d) (?=(m?s|H|MB)\b|×)", "\N{NO-BREAK SPACE}", "\n".join(lines))
