@@ -119,9 +119,7 @@ class Estimator(NamedTuple):
 
     def fit(self, progress: bool | None, near: Masses | None = None) -> tuple[Curve, Masses]:
         """The estimate, twice: for the user, and as a start `near` the estimate of other counts."""
-        with np.errstate(
-            all="ignore"
-        ):  # infinities are meant, and are tested for where they matter
+        with np.errstate(all="ignore"):  # infinities are meant, and tested for where they matter
             innermost, hint = Innermost(self.cuts), None
             ranges = innermost.ranges
             if near is not None:
