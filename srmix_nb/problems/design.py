@@ -156,10 +156,7 @@ DESIGN_STEPS = {
     "fedorov-wynn": 1000,
     "vertex-exchange": 1000,
 }
-USUAL_TOL, LOOSEST_TOL = (
-    1e-10,
-    1e-6,
-)  # the default follows the noise of the regressors between these
+USUAL_TOL, LOOSEST_TOL = 1e-10, 1e-6  # between these, the default follows the regressors' noise
 
 
 def optimal_design(
