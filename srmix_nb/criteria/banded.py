@@ -52,9 +52,9 @@ class BandedLikelihood(Likelihood):
             starts, at = first[ordered], 0
             while at < len(ordered):  # a band may be a quarter of a reach long
                 stop = starts.searchsorted(starts[at] + (last[ordered[at]] - starts[at]) / 4)
-                bands.append(
-                    ordered[at : (at := int(np.clip(stop, at + BAND_ROWS[0], at + BAND_ROWS[1])))]
-                )
+                end = int(np.clip(stop, at + BAND_ROWS[0], at + BAND_ROWS[1]))
+                bands.append(ordered[at:end])
+                at = end
         return bands
 
     def chart(self, theta: Array) -> Array:
@@ -133,13 +133,10 @@ def sweep(criterion: BandedLikelihood, mu: Measure, scan: Scan, bounds: Bounds |
     while waiting.any():
         place = int(np.searchsorted(mu.atoms, scan.vertices[waiting].min()))
         start = max(0, min(place - MARGIN, len(mu.atoms) - WINDOW))
-        walls, stop = (
-            np.concatenate([[-np.inf], mu.atoms, [np.inf]]),
-            min(start + WINDOW, len(mu.atoms)),
-        )
-        due = waiting & (
-            scan.vertices <= (walls[stop + 1 - MARGIN] if stop < len(mu.atoms) else np.inf)
-        )
+        stop = min(start + WINDOW, len(mu.atoms))
+        walls = np.concatenate([[-np.inf], mu.atoms, [np.inf]])
+        limit = walls[stop + 1 - MARGIN] if stop < len(mu.atoms) else np.inf
+        due = waiting & (scan.vertices <= limit)
         waiting &= ~due
         low, high = np.clip(walls[[start, stop + 1]], criterion.best.min(), criterion.best.max())
         inside, vertices = mu.take(slice(start, stop)), scan.vertices[due]

@@ -58,11 +58,8 @@ def summits(pieces: Pieces, noise: float) -> tuple[Array, Array, float]:
         tops = np.maximum(values[:, 1:], values[:, :-1])
         ceilings = tops + np.abs(series @ ALLOWANCE).sum(axis=1)[:, None]
         piece, cell = np.nonzero(ceilings > noise)
-        owner, tops, ceilings = (
-            hill[piece, cell % hill.shape[1]],
-            tops[piece, cell],
-            ceilings[piece, cell],
-        )
+        owner = hill[piece, cell % hill.shape[1]]
+        tops, ceilings = tops[piece, cell], ceilings[piece, cell]
         width = width[piece] / CELLS
         left = left[piece] + cell * width
         np.maximum.at(heights, owner, tops)

@@ -83,10 +83,8 @@ class KernelSum:
         self.is_spike = width < finest  # such a row is bounded by 1, and not interpolated
         self.kernel, self.misfit = kernel, misfit(kernel, bounds, width)
         if self.is_spike.any():
-            width[self.is_spike], self.misfit[self.is_spike] = (
-                power_of_two(finest[self.is_spike]),
-                0,
-            )
+            width[self.is_spike] = power_of_two(finest[self.is_spike])
+            self.misfit[self.is_spike] = 0
         first, last = np.ceil(first / width) - 1, np.floor(last / width)
         panels: dict[int, Array] = {}
         self.groups: list[tuple[Indices, slice]] = []  # rows that share their panels
