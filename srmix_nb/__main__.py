@@ -52,7 +52,7 @@ def summary(example: Example) -> str:
             f"  atoms   {''.join(f'{atom:8.4f}' for atom in fit.atoms)}",
             f"  weights {''.join(f'{weight:8.4f}' for weight in fit.weights)}",
             f"  objective {fit.objective:.10f}, log-likelihood {fit.loglik:.6f}",
-            f"  {state} after {fit.n_iter} steps, gap {fit.gap:.1e} ({proof})",
+            f"  {state} at step {fit.n_iter}, gap {fit.gap:.1e} ({proof})",
         ]
     )
 
