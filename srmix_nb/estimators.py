@@ -132,7 +132,8 @@ def lse(
         Frequencies, not negative: weight 3 is the row three times.
     bounds : (low, high), optional
         The range of θ; either end may be None. With `Triangular` or `Uniform`, zeros in `x` need
-        a positive low end, such as the resolution of the data.
+        a positive low end, such as the resolution of the data. With `Normal`, bounds that cut off
+        data may need both ends.
     grid : array_like or int, optional
         The only atoms allowed, or a number of equidistant ones. By default, any θ is allowed.
     method : str

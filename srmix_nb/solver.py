@@ -28,8 +28,8 @@ from .progress import with_progress
 from .search.base import GridSearch, Search
 
 # %% auto #0
-__all__ = ['CREEPING', 'METHODS', 'MAX_START', 'SKETCH_TOL', 'Method', 'Settings', 'begin', 'search_for', 'Solution', 'on_data',
-           'solve']
+__all__ = ['CREEPING', 'METHODS', 'MAX_START', 'SKETCH_TOL', 'ROUGHLY', 'Method', 'Settings', 'begin', 'search_for', 'Solution',
+           'on_data', 'solve']
 
 # %% ../nbs/23_solver.ipynb #e3d18483
 class Method(NamedTuple):
@@ -145,9 +145,12 @@ def on_data(level: Level, search: Search, state: State) -> State:
 
 # %% ../nbs/23_solver.ipynb #e9849a1a
 SKETCH_TOL = 1e-9  # a sketch is not worth solving more exactly
+ROUGHLY = 1e-3  # a polish that is slow below this unrest lacks an atom, which takes a scan
 
 
-def solve(problem: Problem, settings: Settings, start: Measure | None = None) -> Solution:
+def solve(
+    problem: Problem, settings: Settings, start: Measure | None = None, *, is_near: bool = False
+) -> Solution:
     """Run the loop on one level after another, each from the answer of the one before."""
     settings.check(problem, start is not None)
     name, tol, data = settings.method, settings.tol, problem.data
@@ -159,8 +162,9 @@ def solve(problem: Problem, settings: Settings, start: Measure | None = None) ->
         search = search_for(problem, criterion, name)
         measured = max(len(states) - 1, 0)
         steps = settings.steps - measured
-        if states and steps and search.bounds is not None and len(mu.atoms) <= WINDOW:
-            mu = polish(criterion, mu, search.bounds, max(tol / 100, FINEST)).normalised()
+        if (states or is_near) and steps and search.bounds is not None and len(mu.atoms) <= WINDOW:
+            accuracy = max(tol / 100, FINEST) if states else ROUGHLY
+            mu = polish(criterion, mu, search.bounds, accuracy).normalised()
         aim = max(tol, SKETCH_TOL) if level.is_sketch else tol if level.loss is None else tol / 4
         loop = iterate(search, step, mu, tol=aim, max_iter=steps, patience=patience)
         states[measured:] = with_progress(loop, settings.progress, "fitting")

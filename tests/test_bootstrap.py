@@ -338,3 +338,9 @@ def test_refits_in_two_dimensions(drawn):
     assert refits.posterior().mean().shape == (30, 2)
     with pytest.raises(ValueError, match="one dimension"):
         refits.mixing_band(0.0)
+
+
+def test_a_triangle_that_loses_its_observations_does_not_slide_to_zero():
+    days = sr.datasets.coal()
+    refits = sr.npmle(days[days > 0], sr.Triangular()).bootstrap(100, rng=0)
+    assert all(refit.converged and refit.atoms[0] > 0 for refit in refits)

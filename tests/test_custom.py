@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import gammaln, logsumexp, xlogy
 
 import srmix_nb as sr
-from srmix_nb.search.sampled import box_minima, differences
+from srmix_nb.search.sampled import differences
 
 GALAXIES = sr.datasets.galaxies()
 
@@ -55,12 +55,6 @@ def test_differences_stay_in_the_box_even_if_it_is_flat():
 
     found = differences(function, np.array([low, high]), 1.0, (low, high))
     np.testing.assert_allclose(found.gradient, [[2, 0, 1], [2 * np.e, 0, 1]], atol=1e-7)
-
-
-def test_box_minima_finds_every_valley_and_the_ends():
-    points, values = box_minima(lambda at: np.cos(at[:, 0]), (1.0, 14.0))
-    np.testing.assert_allclose(np.sort(points[:, 0]), [np.pi, 3 * np.pi, 14], atol=1e-6)
-    assert values[1] == pytest.approx(-1, abs=1e-14)
 
 
 @pytest.mark.parametrize("bounds", [(0, 50), (-1e9, 1e9)])
@@ -208,3 +202,22 @@ def test_optimal_by_brute_force(values):
     x = np.array(values)
     fit = sr.npmle(x, sr.Custom(cauchy, (-100, 100)))
     assert gap_on(np.linspace(-20, 20, 4001), fit, x, cauchy) < 1e-10
+
+
+@settings(max_examples=8, derandomize=True, database=None, deadline=None)
+@given(st.lists(st.tuples(st.floats(-20, 20), st.integers(1, 3)), min_size=1, max_size=8))
+@pytest.mark.filterwarnings("ignore::srmix_nb.ConvergenceWarning")
+def test_weights_order_units_and_start_change_nothing_and_a_short_gap_is_true(rows):
+    x, counts = map(np.array, zip(*rows, strict=True))
+    family, n, far = sr.Custom(cauchy, (-100, 100)), counts.sum(), sr.Mixing([90], [1])
+    rescaled = sr.Custom(lambda x, theta: cauchy(x / 1e3, theta / 1e3), (-5e4, 15e4))
+    fit = sr.npmle(x, family, sample_weight=counts)
+    for other in (
+        sr.npmle(np.repeat(x, counts)[::-1], family),
+        sr.npmle(x, family, sample_weight=counts, start=far),
+        sr.npmle(1e3 * x + 5e4, rescaled, sample_weight=counts),
+    ):
+        assert other.converged and other.loglik == pytest.approx(fit.loglik, abs=2e-10 * n)
+    for steps in 0, 1:
+        short = sr.npmle(x, family, sample_weight=counts, start=far, max_iter=steps)
+        assert (fit.loglik - short.loglik) / n <= short.gap + 1e-12

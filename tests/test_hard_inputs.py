@@ -436,3 +436,10 @@ def test_compression_pays_for_rounding_its_points(criterion, shift):
     rng = np.random.default_rng(0)
     case = Case("normal", shift + rng.uniform(0, 90, 5000) + rng.normal(size=5000), 1.0, criterion)
     case.solve()
+
+
+@both_criteria
+@pytest.mark.parametrize("kind", ["uniform", "triangular"])
+@pytest.mark.parametrize("x", [[0, 1, 2], [0, 0], [0, 0.01]])
+def test_a_grid_gives_zeros_an_optimum(kind, criterion, x):
+    Case(kind, x, criterion=criterion, grid=[1, 2, 3]).solve()

@@ -102,7 +102,8 @@ class MultivariateNormal(_Whitening):
     -----
     `bounds` is k pairs, or one pair for all coordinates. `grid` is an (m, k) array, or a number of
     values for each coordinate. A fit is `certified` on a grid, and with one covariance for k ≤ 2 if
-    no observation is outside `bounds` and the data cover no more than about 200 by 200 sd.
+    no observation is outside `bounds` and the data cover no more than about 200 by 200 sd. The fit
+    has no `cdf`.
 
     Examples
     --------

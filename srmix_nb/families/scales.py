@@ -223,7 +223,9 @@ def _corners(family: Uniform, criterion: Any, bounds: Bounds) -> Search:
 def grenander(family: Uniform, criterion: Any, bounds: Bounds) -> Measure:
     """The slopes of the least concave majorant of Fₙ, as a mixing distribution."""
     x, shares, _ = criterion.sample
-    corners, shares = Measure(np.clip(x, *bounds), shares).tidy()
+    x = np.clip(x, *bounds)
+    x = np.maximum(x, np.min(x, where=x > 0, initial=min(bounds[1], 1.0)))  # a grid allows zeros
+    corners, shares = Measure(x, shares).tidy()
     widths = np.diff(corners, prepend=0.0)
     stops = isotonic_regression(shares / widths, weights=widths, increasing=False).blocks
     atoms = corners[stops[1:] - 1]

@@ -12,6 +12,7 @@ import signal
 import warnings
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from multiprocessing.connection import wait
@@ -20,9 +21,6 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..algorithms.finish import polish
-from ..compression.levels import SKETCHED
-from ..criteria.banded import WINDOW
 from ..families.base import Family, Sample
 from ..inputs import as_count, as_floats, as_generator, as_number, refuse
 from ..mixing import Measure, Mixing
@@ -35,9 +33,9 @@ from .posterior import Posterior, posterior_of
 from ..solver import Settings, solve
 
 # %% auto #0
-__all__ = ['MAX_TOTAL', 'Result', 'Job', 'Numbered', 'BATCHES', 'MAX_RESAMPLES', 'MAX_WORKERS', 'ROUGHLY', 'resample_weights',
-           'Band', 'Bootstrap', 'serve', 'in_processes', 'run_batch', 'in_batches', 'seeded', 'dispatch', 'run_refits',
-           'Resample', 'Reposed', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
+__all__ = ['MAX_TOTAL', 'Result', 'Job', 'Numbered', 'BATCHES', 'MAX_RESAMPLES', 'MAX_WORKERS', 'resample_weights', 'Band',
+           'Bootstrap', 'serve', 'in_processes', 'run_batch', 'in_batches', 'seeded', 'dispatch', 'run_refits',
+           'Resample', 'reposed', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
 
 # %% ../../nbs/27_bootstrap.ipynb #c62f0a45
 MAX_TOTAL = 2**62  # NumPy counts the draws in 64-bit integers
@@ -242,22 +240,13 @@ class Resample(Observations):
         return self._sample
 
 
-class Reposed(Problem):
-    """A problem with other rows. Their criterion is set up once, however often it is asked for."""
-
-    def __init__(self, problem: Problem, sample: Sample) -> None:
-        vars(self).update(vars(problem), data=Resample(sample), _whole=None)
-
-    def criterion(self, sample: Sample) -> Any:
-        if sample is not self.data.sample():
-            return super().criterion(sample)
-        self._whole: Any = self._whole or super().criterion(sample)
-        return self._whole
+def reposed(problem: Problem, sample: Sample) -> Problem:
+    """The same problem about other rows."""
+    other = copy(problem)
+    other.data = Resample(sample)
+    return other
 
 # %% ../../nbs/27_bootstrap.ipynb #16727641
-ROUGHLY = 1e-3  # a polish that is slow below this unrest lacks an atom, which takes a scan
-
-
 class Outcome(NamedTuple):
     """What a worker sends back: no data, however many there are."""
 
@@ -273,12 +262,9 @@ def refit_once(
     sample = problem.data.sample()
     counts = resample_weights(sample.shares, total, rng)
     resample = sample._replace(shares=counts / counts.sum()).take(np.flatnonzero(counts))
-    posed = Reposed(problem, resample)
-    slides = problem.grid is None and sample.family.slides and settings.method == "auto"
     with np.errstate(all="ignore"):
-        if slides and settings.steps and len(sample.x) < SKETCHED and len(start.atoms) <= WINDOW:
-            start = polish(posed.criterion(resample), start, posed.bounds, ROUGHLY).normalised()
-        last = solve(posed, settings, start).states[-1]
+        is_tuned = settings.method == "auto"
+        last = solve(reposed(problem, resample), settings, start, is_near=is_tuned).states[-1]
     return Outcome(Mixing(*last.mu), last.gap, bool(last.gap <= settings.tol))
 
 # %% ../../nbs/27_bootstrap.ipynb #22127056
@@ -365,7 +351,7 @@ def bootstrap_fit(
 ) -> FitBootstrap:
     """Refit resamples of `sample`, the data or their compression, starting each from `mixing`."""
     start, quiet = Measure(mixing.atoms, mixing.weights), replace(settings, progress=False)
-    refit = partial(refit_once, Reposed(problem, sample), quiet, start, problem.data.total)
+    refit = partial(refit_once, reposed(problem, sample), quiet, start, problem.data.total)
     outcomes = run_refits(
         refit, n_resamples, rng=rng, workers=workers, progress=progress, stacklevel=4
     )

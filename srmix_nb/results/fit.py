@@ -149,8 +149,8 @@ class _Inference(_Distribution):
         Parameters
         ----------
         x : array_like, optional
-            New observations. By default the fitted ones, in input order, with NaN for rows that
-            `nan_policy="omit"` left out. An array of over 2²¹ values was not copied and is read
+            New observations. By default the fitted ones, in input order, with NaN for rows whose
+            x or parameter is missing. An array of over 2²¹ values was not copied and is read
             again, so it must not have changed.
         family : Family, optional
             Their family; needed for new rows if the fit has one parameter per row.

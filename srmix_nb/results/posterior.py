@@ -75,7 +75,7 @@ def check_rows(mixing: Mixing, data: Observations) -> None:
                 if len(rows := np.flatnonzero(unexplained)):
                     unexplained[rows] = ~np.isfinite(family.take(rows).logpdf(x[rows], atom)[0])
             cause = "x has zero likelihood under every atom of mixing"
-            remedy = "It has no posterior. Leave such rows out, or include them in the fit."
+            remedy = "Such a row has no posterior. Pass only the other rows as x."
             found = find_faults([Rule(unexplained, cause, remedy)], first)
         faults += found
     report(faults)
