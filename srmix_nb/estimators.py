@@ -37,7 +37,10 @@ def estimate(
         problem = Problem(data, is_likelihood, bounds, grid)
         mu = None if start is None else problem.as_measure(start, "start")
         fit = Fit._of(problem, settings, solve(problem, settings, mu))
-    warn_if_short(fit.gap, settings.tol, out_of_steps=fit.n_iter == settings.steps, stacklevel=4)
+    is_spent = fit.n_iter == settings.steps
+    warn_if_short(
+        fit.gap, settings.tol, out_of_steps=is_spent, method=settings.method, stacklevel=4
+    )
     return fit
 
 # %% ../nbs/30_estimators.ipynb #b90d2bb1

@@ -62,15 +62,22 @@ class ConvergenceWarning(UserWarning):
     """
 
 
-def warn_if_short(gap: float, tol: float, *, out_of_steps: bool, stacklevel: int = 3) -> None:
+def warn_if_short(
+    gap: float, tol: float, *, out_of_steps: bool, method: str = "auto", stacklevel: int = 3
+) -> None:
     """Warn the caller of a public function if `gap` is above `tol`, and say why it is."""
-    if not gap <= tol:
+    if gap <= tol:
+        return
+    if out_of_steps:
+        cause = "max_iter was reached. Raise max_iter or tol"
+    elif method != "auto":
+        cause = f"no step of {method!r} improved the fit any further. Raise tol"
+    else:
         cause = (
-            "max_iter was reached. Raise max_iter or tol, or use method='auto'."
-            if out_of_steps
-            else "no step improved the fit any further, usually because rounding errors are as "
-            "large as the gap, rarely because it needs too many atoms. Raise tol, centre data that "
-            "lie far from 0, or pass a grid."
+            "no step improved the fit any further, usually because rounding errors are as large as "
+            "the gap, rarely because it needs too many atoms. Raise tol, or centre values that lie "
+            "far from 0"
         )
-        message = f"The fit ended with gap {gap:.2g}, above tol={tol:g}: {cause}"
-        warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)
+    cause += "." if method == "auto" else ", or use method='auto'."
+    message = f"The fit ended with gap {gap:.2g}, above tol={tol:g}: {cause}"
+    warnings.warn(message, ConvergenceWarning, stacklevel=stacklevel)

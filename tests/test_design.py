@@ -320,3 +320,11 @@ def test_a_pickled_design_plots(on_box, k, capsys):
 def test_three_factors_cannot_be_drawn():
     with pytest.raises(ValueError, match="one or two factors"):
         sr.optimal_design(quadratic, candidates=mesh(3, 3)).plot()
+
+
+@pytest.mark.parametrize(("k", "kind"), [(3, "D"), (3, "A"), (4, "D")])
+def test_no_run_is_spent_on_a_point_of_no_weight(k, kind):
+    design = sr.optimal_design(
+        lambda x: np.column_stack([np.ones(len(x)), x]), bounds=[(-1, 1)] * k, criterion=kind
+    )
+    assert design.converged and design.weights.min() > 1e-9

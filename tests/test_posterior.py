@@ -217,9 +217,9 @@ def test_the_plot_shows_informative_rows_against_their_own_estimates():
     family = sr.Poisson([2, 0, 4, 1])
     posterior = sr.Posterior(POSITIVE, [1, 0, 8, np.nan], family, nan_policy="omit")
     ax = Figure().subplots()
-    assert posterior.plot(ax) is ax
+    assert posterior.plot(ax) is ax.figure
     assert_allclose(ax.collections[0].get_offsets().T, [[0.5, 2], posterior.mean()[[0, 2]]])
-    ax = sr.Posterior(PRIOR, np.zeros(12_000), sr.Normal()).plot(Figure().subplots())
+    ax = sr.Posterior(PRIOR, np.zeros(12_000), sr.Normal()).plot(Figure().subplots()).axes[0]
     assert len(ax.collections[0].get_offsets()) <= module.DRAWN
 
 
@@ -253,6 +253,6 @@ def test_two_independent_coordinates_have_their_own_posteriors(kind):
 
 def test_a_custom_family_is_plotted_against_the_peak_of_each_row():
     family = sr.Custom(lambda x, theta: -((x[:, None] - 2 * theta) ** 2) / 2, (-5, 5))
-    ax = sr.Posterior(PRIOR, [-2.0, 1.0, 3.0], family).plot(Figure().subplots())
+    ax = sr.Posterior(PRIOR, [-2.0, 1.0, 3.0], family).plot(Figure().subplots()).axes[0]
     means = sr.Posterior(PRIOR, [-1, 0.5, 1.5], sr.Normal(0.5)).mean()
     assert_allclose(ax.collections[0].get_offsets().T, [[-1, 0.5, 1.5], means], atol=1e-4)

@@ -25,8 +25,8 @@ from ..search.design import BoxCriterion, BoxSearch
 from ..solver import METHODS, Settings
 
 # %% auto #0
-__all__ = ['MAX_REGRESSORS', 'MAX_DESIGN_ENTRIES', 'MAX_BOX_FACTORS', 'MESH', 'DESIGN_STEPS', 'USUAL_TOL', 'LOOSEST_TOL', 'Model',
-           'Region', 'on_box', 'on_candidates', 'solve_design', 'optimal_design']
+__all__ = ['MAX_REGRESSORS', 'MAX_DESIGN_ENTRIES', 'MAX_BOX_FACTORS', 'MESH', 'SPECK', 'DESIGN_STEPS', 'USUAL_TOL', 'LOOSEST_TOL',
+           'Model', 'Region', 'on_box', 'on_candidates', 'solve_design', 'optimal_design']
 
 # %% ../../nbs/48_optimal_design.ipynb #74e4973a
 MAX_REGRESSORS = 100  # a design may need d(d + 1)/2 points, and each step costs their cube
@@ -132,6 +132,9 @@ def on_candidates(regressors: Any, candidates: Any, kind: str) -> Region:
     )
 
 # %% ../../nbs/48_optimal_design.ipynb #8c85d8be
+SPECK = 1e-9  # a point with a smaller share is dropped if the design is as good without it
+
+
 def solve_design(region: Region, settings: Settings) -> Design:
     """Run the loop from equal weights on the starting points, and describe where it ends."""
     (search, criterion, start, shown, points), method = region, METHODS[settings.method]
@@ -141,6 +144,11 @@ def solve_design(region: Region, settings: Settings) -> Design:
     )
     counted = enumerate(with_progress(states, settings.progress, "designing"))
     n_iter, (mu, _, _, gap) = deque(counted, maxlen=1)[0]
+    if mu.weights.min() < SPECK:  # or it would claim a whole run when the design is rounded
+        rest = mu.take(mu.weights >= SPECK).normalised()
+        if criterion.value(rest) < np.inf:
+            state = next(iterate(search, method.step, rest, tol=0, max_iter=0))
+            mu, gap = (rest, state.gap) if state.gap <= max(gap, settings.tol) else (mu, gap)
     land = None
     if shown is not None:
         places, heights = points(shown).reshape(len(shown), -1), 1 - criterion.slope(shown, mu)
@@ -223,5 +231,7 @@ def optimal_design(
         if max_iter is None:
             settings = replace(settings, max_iter=DESIGN_STEPS[method])
         design = solve_design(region, settings)
-    warn_if_short(design.gap, settings.tol, out_of_steps=design.n_iter == settings.steps)
+    warn_if_short(
+        design.gap, settings.tol, out_of_steps=design.n_iter == settings.steps, method=method
+    )
     return design

@@ -184,5 +184,5 @@ def turnbull(
     cuts = read_intervals(left, right, sample_weight, closed, nan_policy)
     estimator = Estimator(cuts, closed, chosen, tol)
     curve, masses = estimator.fit(progress)
-    warn_if_short(curve.gap, tol, out_of_steps=curve.n_iter == chosen.max_iter)
+    warn_if_short(curve.gap, tol, out_of_steps=curve.n_iter == chosen.max_iter, method=method)
     return TurnbullFit(**vars(curve), _estimator=estimator, _masses=masses)

@@ -267,7 +267,7 @@ class Posterior(_Rows):
         return self._each(draw, shape + atoms.shape[1:])
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw posterior means against raw estimates, for at most 5,000 rows; return the axes."""
+        """Draw posterior means against raw estimates, for at most 5,000 rows; return the figure."""
         self._line("plot")
         return draw_shrinkage(self._mixing, self._data, ax)
 
@@ -311,4 +311,4 @@ def draw_shrinkage(mixing: Mixing, data: Observations, ax: Any) -> Any:
         ax.scatter(alone, means, s=12)
     ax.set(xlabel="estimate of θ from the row alone", ylabel="posterior mean of θ")
     ax.legend(loc="upper left")
-    return ax
+    return ax.figure

@@ -20,8 +20,8 @@ from .base import Scan, Search
 
 # %% auto #0
 __all__ = ['STEP', 'Function', 'NUDGE', 'DESCENT_STEPS', 'MET', 'Probe', 'OVERSPILL', 'ROUGH', 'AFFORDABLE', 'SUSPICIOUS',
-           'Local', 'differences', 'downhill', 'one_per_cell', 'descend', 'scatter', 'neighbours_of', 'box_minima',
-           'Jet', 'Explorable', 'minus_log', 'SampledSearch']
+           'Local', 'differences', 'downhill', 'one_per_cell', 'descend', 'scatter', 'neighbours_of', 'Jet',
+           'Explorable', 'minus_log', 'SampledSearch']
 
 # %% ../../nbs/33_sampled_search.ipynb #169faf7f
 STEP = 1e-4  # in lengths: balances truncation against the rounding of second differences
@@ -166,24 +166,6 @@ def neighbours_of(points: Array, units: Any) -> Indices:
         return order[np.clip(np.argsort(order)[:, None] + [0, -1, 1], 0, m - 1)]
     scaled = points / units
     return np.reshape(KDTree(scaled).query(scaled, min(2 * k + 1, m))[1], (m, -1))
-
-
-def box_minima(
-    function: Function, bounds: Bounds, starts: Array | None = None, count: int = 1024
-) -> tuple[Array, Array]:
-    """The local minima, (m, k), and their values, lowest first, from a sample and any `starts`."""
-    low, high = np.atleast_1d(*bounds)
-    sample, sides = scatter(bounds, count), np.where(high > low, high - low, 1.0)
-    values, lengths = function(sample), sides * min(4 * count ** (-1 / len(low)), 0.25)
-    chosen = sample[values <= values[neighbours_of(sample, sides)].min(axis=1)]
-    points, found = descend(
-        lambda points, _: differences(function, points, lengths, (low, high)),
-        chosen if starts is None else np.vstack([chosen, starts]),
-        lengths,
-        (low, high),
-    )
-    order = np.argsort(found.value)
-    return points[order], found.value[order]
 
 # %% ../../nbs/33_sampled_search.ipynb #35e182a1
 class Jet(NamedTuple):
