@@ -66,7 +66,7 @@ stress: $(call needs,dev) ## Run the stress test; options go in ARGS
 	$(ONE_THREAD) $(PY) -m tools.stress $(ARGS)
 
 results: $(call needs,dev) ## Put the latest results of bench and stress on their pages
-	$(PY) -m tools.notebook run nbs/index.ipynb nbs/98_benchmarks.ipynb nbs/99_reliability.ipynb
+	$(PY) -m tools.notebook run nbs/index.ipynb nbs/81_benchmarks.ipynb nbs/82_reliability.ipynb
 	$(PY) -m tools.readme
 
 .venv/pyvenv.cfg:

@@ -16,8 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import srmix_nb as sr
-from srmix_nb.results import bootstrap as module
 from srmix_nb.results.bootstrap import Bootstrap, resample_weights, run_refits
+from srmix_nb.workers import BATCHES
 
 RNG = np.random.default_rng(0)
 X, SD, TIMES = RNG.normal(0, 2, 60), RNG.uniform(0.5, 2, 60), RNG.exponential(size=60)
@@ -42,7 +42,7 @@ def drawn(monkeypatch):
         counts.append(resample_weights(*arguments))
         return counts[-1]
 
-    monkeypatch.setattr(module, "resample_weights", spy)
+    monkeypatch.setattr("srmix_nb.results.bootstrap.resample_weights", spy)
     return counts
 
 
@@ -146,7 +146,7 @@ def test_workers_get_a_small_job_in_few_batches():
     sr.npmle(x, sr.Normal()).bootstrap(1, workers=mapper)
     assert sizes.pop() < x.nbytes / 20
     run_refits(np.random.Generator.random, 5000, workers=mapper)
-    assert len(sizes) == max(module.BATCHES, os.cpu_count())
+    assert len(sizes) == max(BATCHES, os.cpu_count())
 
 
 def test_a_band_is_a_pair_of_order_statistics():

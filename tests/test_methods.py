@@ -203,3 +203,10 @@ def test_deletions_cope_with_ties_and_with_losing_every_atom(target, expected):
 @pytest.mark.parametrize("rate", [lambda e: e**8 - 1, lambda e: 1 - (2 - e) ** 8])
 def test_regula_falsi_does_not_stall_at_either_end(rate):
     assert abs(rate(regula_falsi(rate, 2.0))) <= 1e-3 * abs(rate(0.0))
+
+
+@pytest.mark.parametrize(("x", "bounds", "atom"), [([5, 6], (0, 1), 1), ([3], None, 3)])
+def test_steepest_descent_with_nowhere_to_slide(x, bounds, atom):
+    start = sr.Mixing([0.5], [1])
+    fit = sr.npmle(x, sr.Normal(), bounds=bounds, start=start, method="steepest-descent")
+    assert fit.converged and fit.atoms.tolist() == [atom]

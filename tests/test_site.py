@@ -20,7 +20,7 @@ def test_no_link_is_broken():
 
 def test_every_public_name_has_a_reference_entry():
     missing = set(PUBLIC_NAMES) - site.documented_names(CHAPTERS)
-    assert not missing, f"add Entry(sr.name) cells to nbs/95_reference.ipynb for {sorted(missing)}"
+    assert not missing, f"add Entry(sr.name) cells to nbs/80_reference.ipynb for {sorted(missing)}"
 
 
 def test_every_public_name_has_an_example():
@@ -66,10 +66,10 @@ class TestTheChecks:
         (nbs := folder / "nbs").mkdir()
         for name in ["site.css", "favicon.svg"]:
             (nbs / name).write_bytes((book.NBS / name).read_bytes())
-        links = "[good](95_reference.ipynb#A-section) [bad](95_reference.ipynb#Absent) `datasets`"
+        links = "[good](80_reference.ipynb#A-section) [bad](80_reference.ipynb#Absent) `datasets`"
         pages = {
             "index": [new_markdown_cell(f"{links} [gone](02_gone.ipynb) $x^2$")],
-            "95_reference": [
+            "80_reference": [
                 new_markdown_cell("## A section"),
                 new_code_cell("Entry(sr.datasets)"),
             ],

@@ -16,9 +16,9 @@ PARTS = {
     "From paper to tool": range(11, 31),
     "More models": range(31, 50),
     "Guides": range(50, 60),
-    "Reference": range(90, 100),
+    "Reference": range(80, 100),
 }
-APPENDICES = PARTS["Reference"]
+APPENDICES = range(90, 100)
 
 DIRECTIVE = re.compile(r"#\| *([\w-]+):? *(.*)\n?")
 HEADING = re.compile(r"# (.+)\n+> (.+)")
@@ -61,7 +61,7 @@ def read_chapter(path: Path) -> Chapter:
     number = int(name[1] or 0) if name else None
     part = next((part for part, numbers in PARTS.items() if number in numbers), None)
     if part is None:
-        raise BookError(f"{path.name}: name it like 07_some_topic.ipynb, in 00-59 or 90-99")
+        raise BookError(f"{path.name}: name it like 07_some_topic.ipynb, in 00-59 or 80-99")
     cells = nbformat.read(path, as_version=4).cells
     heading = HEADING.fullmatch(cells[0].source.strip()) if cells else None
     if heading is None or cells[0].cell_type != "markdown":

@@ -120,7 +120,8 @@ def regula_falsi(rate: Callable[[float], float], high: float) -> float:
 # %% ../../nbs/09_leaving_the_grid.ipynb #7f456538
 def steepest_descent(search: Search, mu: Measure, scan: Scan) -> Measure:
     """Slide the atoms against the gradient with their weights fixed; then renew the weights."""
-    assert search.bounds is not None
+    if search.bounds is None:  # only one θ is of any use, so there is nowhere to slide
+        return minimise_over(search.criterion, mu.joined(scan.vertices))
     criterion, (low, high), p = search.criterion, search.bounds, len(mu.atoms)
 
     def gradient(there: Motion) -> Array:  # ∇τ, in the shape of the atoms

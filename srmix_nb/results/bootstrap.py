@@ -5,17 +5,13 @@
 # %% ../../nbs/27_bootstrap.ipynb #8c82a8f6
 from __future__ import annotations
 
-import multiprocessing
-import os
 import re
-import signal
 import warnings
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Sequence
+from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from multiprocessing.connection import wait
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -31,11 +27,11 @@ from ..progress import ConvergenceWarning, with_progress
 from .density import Mixture, checked_family
 from .posterior import Posterior, posterior_of
 from ..solver import Settings, solve
+from ..workers import dispatch
 
 # %% auto #0
-__all__ = ['MAX_TOTAL', 'Result', 'Job', 'Numbered', 'BATCHES', 'MAX_RESAMPLES', 'MAX_WORKERS', 'resample_weights', 'Band',
-           'Bootstrap', 'serve', 'in_processes', 'run_batch', 'in_batches', 'seeded', 'dispatch', 'run_refits',
-           'Resample', 'reposed', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
+__all__ = ['MAX_TOTAL', 'Result', 'MAX_RESAMPLES', 'resample_weights', 'Band', 'Bootstrap', 'seeded', 'run_refits', 'Resample',
+           'reposed', 'Outcome', 'refit_once', 'Refit', 'FitBootstrap', 'bootstrap_fit']
 
 # %% ../../nbs/27_bootstrap.ipynb #c62f0a45
 MAX_TOTAL = 2**62  # NumPy counts the draws in 64-bit integers
@@ -97,81 +93,8 @@ class Bootstrap(Sequence[Result]):
             *(np.where(np.isnan(ordered[-1]), np.nan, ordered[at])[()] for at in (k - 1, -k))
         )
 
-# %% ../../nbs/27_bootstrap.ipynb #c424fd34
-Job = Callable[[int], Any]  # from the number of a resample to its refit
-Numbered = Generator[tuple[int, Any], None, None]
-
-
-def serve(job: Job | None, numbers: range, pipe: Any, parents_end: Any) -> None:
-    """The life of a worker process: send back each result, or else the error."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C, and ends its workers
-    parents_end.close()  # so that a worker whose parent was killed fails to send, and ends
-    with suppress(ConnectionError):
-        try:
-            job = job or pipe.recv()
-            for number in numbers:
-                pipe.send((number, job(number)))
-        except Exception as error:
-            pipe.send(error)
-
-# %% ../../nbs/27_bootstrap.ipynb #f090e685
-def in_processes(job: Job, count: int, workers: int) -> Numbered:
-    """Give each of some new processes the job once, and an equal share of the numbers."""
-    method = multiprocessing.get_start_method(True) or multiprocessing.get_all_start_methods()[0]
-    context: Any = multiprocessing.get_context(method)
-    # Others get the job by pipe: passed to `start`, it would block for ever if the worker died.
-    processes, due, inherited = [], {}, job if method == "fork" else None
-    try:
-        for first in range(workers):
-            numbers, (pipe, theirs) = range(first, count, workers), context.Pipe()
-            due[pipe], arguments = len(numbers), (inherited, numbers, theirs, pipe)
-            processes.append(context.Process(target=serve, args=arguments, daemon=True))
-            with theirs:
-                processes[-1].start()
-        for pipe in () if inherited else due:
-            pipe.send(job)
-        while busy := [pipe for pipe in due if due[pipe]]:
-            ready: Any = wait(busy)[0]
-            message, due[ready] = ready.recv(), due.pop(ready) - 1  # and this pipe goes last
-            if isinstance(message, Exception):
-                raise message
-            yield message
-    except (EOFError, ConnectionError) as error:
-        raise RuntimeError(
-            "A worker process died, perhaps for lack of memory, or because the script lacks the "
-            "guard `if __name__ == '__main__':`. Add that, or pass fewer workers."
-        ) from error
-    finally:
-        for process in (started := [process for process in processes if process.pid]):
-            process.kill()
-        for process in started:
-            process.join()
-        for pipe in due:
-            pipe.close()
-
-# %% ../../nbs/27_bootstrap.ipynb #e08b01c2
-BATCHES = 32  # enough to keep a cluster busy and a progress bar moving; each carries the data
-
-
-def run_batch(job: Job, numbers: range) -> list[tuple[int, Any]]:
-    return [(number, job(number)) for number in numbers]
-
-
-def in_batches(job: Job, count: int, mapper: Callable[..., Any]) -> Numbered:
-    """Hand batches of numbers to a function like `map`, which may return futures."""
-    size = min(count, max(BATCHES, os.cpu_count() or 1))
-    batches = mapper(partial(run_batch, job), [range(first, count, size) for first in range(size)])
-    try:
-        for batch in batches:
-            yield from batch.result() if hasattr(batch, "result") else batch
-    finally:
-        for batch in batches if isinstance(batches, list) else ():
-            if hasattr(batch, "cancel") and not batch.done():
-                batch.cancel()
-
-# %% ../../nbs/27_bootstrap.ipynb #231d0ccf
+# %% ../../nbs/27_bootstrap.ipynb #0bb74ced
 MAX_RESAMPLES = 10**6  # a hundred times what a 99% band needs
-MAX_WORKERS = 1024  # processes on one machine; pass a cluster's map for more
 
 
 def seeded(refit: Callable[[np.random.Generator], Any], entropy: list[int], number: int) -> Any:
@@ -179,20 +102,6 @@ def seeded(refit: Callable[[np.random.Generator], Any], entropy: list[int], numb
     return refit(np.random.default_rng(np.random.SeedSequence(entropy, spawn_key=(number,))))
 
 
-def dispatch(job: Job, count: int, workers: Any) -> Numbered:
-    """The results with their numbers, in any order."""
-    if callable(workers):
-        return in_batches(job, count, workers)
-    number = as_count(workers, "workers", -1, MAX_WORKERS)
-    refuse(number == 0, "workers is 0", "Pass 1 or more, -1 for all processors, or a map.")
-    if number == -1:
-        has_affinity = hasattr(os, "sched_getaffinity")
-        number = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    if min(number, count) == 1:
-        return ((number, job(number)) for number in range(count))
-    return in_processes(job, count, min(number, count))
-
-# %% ../../nbs/27_bootstrap.ipynb #0bb74ced
 def run_refits(
     refit: Callable[[np.random.Generator], Result],
     n_resamples: int,

@@ -183,7 +183,8 @@ class NormalLeastSquaresSearch(Search):
         pieces.series[:, 0] += level
         places, heights, ceiling = summits(pieces, FINEST * self.means.max(initial=abs(level)))
         if not self.is_covered:  # out of the reach of the data D is at least 0
-            cause = "bounds leave out so much of x that lse must spread spare mass over all θ"
-            refuse(ceiling < level / 2, cause, "Widen bounds, or leave the outlying rows out.")
+            cause = "bounds cut off part of x, and lse would spread the spare mass over all θ"
+            remedy = "Widen bounds, give both ends within 1000 sd, or leave the outlying rows out."
+            refuse(ceiling < level / 2, cause, remedy)
             ceiling = max(ceiling, level)
         return Scan.of(np.clip(places, *self.bounds), -heights, -ceiling - self.error)
