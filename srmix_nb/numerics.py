@@ -15,9 +15,9 @@ from scipy.linalg import lapack
 from scipy.optimize import lsq_linear, nnls
 
 # %% auto #0
-__all__ = ['Array', 'Mask', 'Indices', 'Rows', 'Bounds', 'EPSILON', 'ROUNDING', 'CACHE', 'RIDGE', 'no_higher', 'blocks',
-           'running_sum', 'power_of_two', 'factorise', 'newton_step', 'nonnegative_newton', 'group_rows', 'sums_by',
-           'number_keys']
+__all__ = ['Array', 'Mask', 'Indices', 'Rows', 'Bounds', 'EPSILON', 'ROUNDING', 'CACHE', 'RIDGE', 'LEAST_CURVATURE', 'no_higher',
+           'blocks', 'running_sum', 'power_of_two', 'factorise', 'newton_step', 'nonnegative_newton', 'group_rows',
+           'sums_by', 'number_keys']
 
 # %% ../nbs/92_numerics.ipynb #19050f91
 Array: TypeAlias = NDArray[np.float64]
@@ -88,9 +88,13 @@ def newton_step(
     return step
 
 # %% ../nbs/92_numerics.ipynb #39d5b1db
+LEAST_CURVATURE = 1e-4  # per unit of gradient: the weight still falls by up to 10⁴, and so to 0
+
+
 def nonnegative_newton(hessian: Array, gradient: Array, weights: Array) -> Array:
     """The weights, none negative, that minimise a quadratic given by its expansion at `weights`."""
-    root, scale = factorise(hessian)
+    lift = np.maximum(LEAST_CURVATURE * gradient - hessian.diagonal(), 0)
+    root, scale = factorise(hessian + np.diag(lift) if lift.any() else hessian)
     target = root @ (scale * weights) - lapack.dtrtrs(root, gradient / scale, trans=1)[0]
     size = np.abs(target).max()  # some versions of nnls use an absolute tolerance
     if not 0 < size < np.inf:

@@ -443,3 +443,13 @@ def test_compression_pays_for_rounding_its_points(criterion, shift):
 @pytest.mark.parametrize("x", [[0, 1, 2], [0, 0], [0, 0.01]])
 def test_a_grid_gives_zeros_an_optimum(kind, criterion, x):
     Case(kind, x, criterion=criterion, grid=[1, 2, 3]).solve()
+
+
+@pytest.mark.parametrize(
+    ("kind", "x", "parameter", "atoms"),
+    [("binomial", [345, 345], 345, [290 / 345, 1]), ("gamma", [1.0], 82.7, [1, 2.5])]
+    + [("normal", [1, 1], 1, [1, far]) for far in (9, 10, 11, 12)],
+)
+def test_a_start_with_an_atom_that_no_row_can_see(kind, x, parameter, atoms):
+    fit = Case(kind, x, parameter).solve(start=sr.Mixing(atoms, [0.25, 0.75]))
+    assert fit.atoms.tolist() == [1]
