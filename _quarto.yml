@@ -13,6 +13,7 @@ website:
     search: true
   sidebar:
     style: floating
+    collapse-level: 1  # only the current part is open, so that all parts fit on a screen
     contents: auto
 
 format:

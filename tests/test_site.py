@@ -41,6 +41,12 @@ class TestTheBook:
         flaws = reader.flaws(page, screen)
         assert not flaws, "\n".join(flaws)
 
+    @pytest.mark.parametrize("page", {ch.part: ch.page for ch in CHAPTERS}.values())
+    def test_sidebar_shows_the_last_page_of_a_part_without_scrolling(self, reader, page):
+        reader.open(page)
+        box = reader.tab.locator("#quarto-sidebar a.active").bounding_box()
+        assert box["y"] + box["height"] <= browser.SCREENS["desktop"]["height"]
+
     def test_search_finds_a_chapter_by_a_word_in_its_text(self, reader):
         reader.search("thumbtack", "datasets")
         assert reader.tab.locator("h1.title").inner_text() == "Data sets"
